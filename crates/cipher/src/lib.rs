@@ -1,0 +1,1 @@
+//! HDCP key streams.

@@ -1,0 +1,1 @@
+//! Client of the hdcpd D-Bus interface.

@@ -1,0 +1,1 @@
+//! Virtual HDCP equipment.

@@ -1,0 +1,3 @@
+//! The HDCP daemon.
+
+fn main() {}
