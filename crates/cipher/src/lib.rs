@@ -1,1 +1,45 @@
-//! HDCP key streams.
+//! HDCP 2.x and 1.4 key streams, applied to frames in place.
+//!
+//! Data is three bytes a TMDS clock, for channels 0, 1 and 2 (blue, green, red). A session's
+//! [`v2::Cipher`] or [`v1::Cipher`] hands out one [`FrameCipher`] for each encrypted frame, and the
+//! same call both encrypts and decrypts.
+//!
+//! ```
+//! use hdcp_cipher::{Period, packet, v2};
+//! # let (ks, lc128, riv) = ([1; 16], [2; 16], [3; 8]);
+//! let mut source = v2::Cipher::new(&ks, &lc128, &riv);
+//! let mut sink = v2::Cipher::new(&ks, &lc128, &riv);
+//!
+//! let mut island = packet::null();
+//! source.next_frame()?.apply(Period::Island, &mut island)?;
+//! assert!(!packet::ecc_ok(&island));
+//! sink.next_frame()?.apply(Period::Island, &mut island)?;
+//! assert!(packet::ecc_ok(&island));
+//! # Ok::<(), hdcp_cipher::Exhausted>(())
+//! ```
+
+pub mod bench;
+mod frame;
+pub mod gvif;
+mod kernel;
+pub mod packet;
+pub mod v1;
+pub mod v2;
+
+pub use frame::{FrameCipher, Period};
+pub use kernel::Kernel;
+
+/// Bytes of data in one TMDS clock.
+const CLOCK_BYTES: usize = 3;
+
+/// A counter would repeat under this key. The data was left as it came, and must not be sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Exhausted;
+
+impl std::fmt::Display for Exhausted {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("the cipher's counter would repeat under this session key")
+    }
+}
+
+impl std::error::Error for Exhausted {}

@@ -1,0 +1,118 @@
+//! One frame's key stream, of either version.
+
+use std::fmt;
+
+use zeroize::Zeroize;
+
+use crate::{CLOCK_BYTES, Exhausted, packet, v1, v2};
+
+/// The bits of a data island clock that are encrypted (Table 3.2), by channel.
+const ISLAND_BITS: [u8; CLOCK_BYTES] = [0x04, 0x0f, 0x0f];
+
+/// What a run of TMDS clocks carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Period {
+    /// One line of active video.
+    Video,
+    /// A data island, in the low four bits of each byte.
+    Island,
+}
+
+/// The key stream of one frame. Give it the frame's periods in the order they are sent.
+///
+/// It cannot be cloned, since a copy would use the same key stream twice.
+pub struct FrameCipher(pub(crate) Stream);
+
+pub(crate) enum Stream {
+    V1(v1::Frame),
+    V2(v2::Frame),
+}
+
+impl FrameCipher {
+    /// Encrypts or decrypts one whole period. A last clock that is cut short counts as a clock.
+    pub fn apply(&mut self, period: Period, data: &mut [u8]) -> Result<(), Exhausted> {
+        self.check_room(data.len())?;
+        match period {
+            Period::Video => {
+                self.xor(data);
+                self.end_line();
+            }
+            Period::Island => self.xor_island(data),
+        }
+        Ok(())
+    }
+
+    /// Encrypts or decrypts contiguous video lines. A `line_bytes` of zero means one line.
+    pub fn apply_lines(&mut self, data: &mut [u8], line_bytes: usize) -> Result<(), Exhausted> {
+        self.apply_lines_parallel(data, line_bytes, 1)
+    }
+
+    /// [`apply_lines`](Self::apply_lines) on up to `threads` threads, the caller's included.
+    ///
+    /// HDCP 1.4 always runs on one, since each line's key depends on the line before.
+    pub fn apply_lines_parallel(
+        &mut self,
+        data: &mut [u8],
+        line_bytes: usize,
+        threads: usize,
+    ) -> Result<(), Exhausted> {
+        let line_bytes = match line_bytes {
+            0 => data.len().max(1),
+            given => given.min(data.len().max(1)),
+        };
+        let padded = |bytes: usize| bytes.next_multiple_of(CLOCK_BYTES);
+        let whole_lines = (data.len() / line_bytes).saturating_mul(padded(line_bytes));
+        self.check_room(whole_lines.saturating_add(data.len() % line_bytes))?;
+        match &mut self.0 {
+            Stream::V2(frame) if line_bytes.is_multiple_of(CLOCK_BYTES) => {
+                frame.xor_parallel(data, threads);
+                Ok(())
+            }
+            _ => data
+                .chunks_mut(line_bytes)
+                .try_for_each(|line| self.apply(Period::Video, line)),
+        }
+    }
+
+    fn check_room(&self, bytes: usize) -> Result<(), Exhausted> {
+        match &self.0 {
+            Stream::V2(frame) if bytes > frame.bytes_left() => Err(Exhausted),
+            _ => Ok(()),
+        }
+    }
+
+    fn xor(&mut self, data: &mut [u8]) {
+        match &mut self.0 {
+            Stream::V1(frame) => frame.xor(data),
+            Stream::V2(frame) => frame.xor(data),
+        }
+    }
+
+    fn end_line(&mut self) {
+        if let Stream::V1(frame) = &mut self.0 {
+            frame.rekey();
+        }
+    }
+
+    fn xor_island(&mut self, data: &mut [u8]) {
+        for piece in data.chunks_mut(4 * packet::BYTES) {
+            let mut stream = [0; 4 * packet::BYTES];
+            let stream = &mut stream[..piece.len()];
+            self.xor(stream);
+            for ((byte, key), bits) in piece
+                .iter_mut()
+                .zip(&*stream)
+                .zip(ISLAND_BITS.iter().cycle())
+            {
+                *byte ^= key & bits;
+            }
+            stream.zeroize();
+        }
+    }
+}
+
+impl fmt::Debug for FrameCipher {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FrameCipher").finish_non_exhaustive()
+    }
+}
