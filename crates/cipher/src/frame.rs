@@ -24,7 +24,8 @@ pub enum Period {
 pub struct FrameCipher(pub(crate) Stream);
 
 pub(crate) enum Stream {
-    V1(v1::Frame),
+    V1(v1::fast::State),
+    V1Plain(v1::plain::State),
     V2(v2::Frame),
 }
 
@@ -84,13 +85,16 @@ impl FrameCipher {
     fn xor(&mut self, data: &mut [u8]) {
         match &mut self.0 {
             Stream::V1(frame) => frame.xor(data),
+            Stream::V1Plain(frame) => frame.xor(data),
             Stream::V2(frame) => frame.xor(data),
         }
     }
 
     fn end_line(&mut self) {
-        if let Stream::V1(frame) = &mut self.0 {
-            frame.rekey();
+        match &mut self.0 {
+            Stream::V1(frame) => frame.rekey(),
+            Stream::V1Plain(frame) => frame.rekey(),
+            Stream::V2(_) => {}
         }
     }
 

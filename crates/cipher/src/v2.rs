@@ -110,3 +110,34 @@ impl Frame {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Period, gvif};
+
+    #[test]
+    fn the_last_block_of_the_last_frame_is_used_once() {
+        let mut cipher = Cipher::new(&[1; 16], &[2; 16], &[3; 8]);
+        cipher.frame_number = (1 << 38) - 1;
+        let mut frame = cipher.next_frame().unwrap();
+        assert_eq!(cipher.next_frame().err(), Some(Exhausted));
+
+        let Stream::V2(inner) = &mut frame.0 else {
+            unreachable!()
+        };
+        inner.position = 15 * ((1 << 26) - 2);
+        let mut data = [0; 30];
+        assert_eq!(frame.apply(Period::Video, &mut [0; 33]), Err(Exhausted));
+        assert_eq!(frame.apply_lines(&mut data, 10), Err(Exhausted));
+        assert_eq!(frame.apply(Period::Video, &mut data), Ok(()));
+        assert_eq!(frame.apply(Period::Island, &mut [0; 3]), Err(Exhausted));
+        assert_eq!(frame.apply(Period::Video, &mut []), Ok(()));
+
+        // GVIF's stream 0 is the same cipher with a counter that can be set.
+        let mut same = gvif::StreamCipher::new(&[1; 16], &[2; 16], &[3; 8], 0);
+        same.seek(u64::MAX - 1);
+        same.apply(&mut data[..15]).unwrap();
+        assert_eq!(data[..15], [0; 15]);
+    }
+}

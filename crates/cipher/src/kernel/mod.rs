@@ -1,6 +1,10 @@
 //! AES-CTR with HDCP's mapping of each block onto five clocks, and the choice of kernel.
 
 mod portable;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
@@ -40,6 +44,10 @@ impl Kernel {
 
     /// Whether this processor runs the kernel.
     pub fn is_available(self) -> bool {
+        #[cfg(target_arch = "x86_64")]
+        if x86::is_available(self) {
+            return true;
+        }
         self == Self::Portable
     }
 
@@ -55,21 +63,32 @@ impl Kernel {
 }
 
 /// The key stream of one key and IV, at any counter.
+///
+/// Clones share the keys, which are wiped with the last of them.
 #[derive(Clone)]
 pub(crate) enum KeyStream {
-    Portable(portable::KeyStream),
+    Portable(Arc<portable::KeyStream>),
+    #[cfg(target_arch = "x86_64")]
+    X86(Arc<x86::KeyStream>),
 }
 
 impl KeyStream {
-    pub(crate) fn new(_kernel: Kernel, ks: &[u8; 16], lc128: &[u8; 16], iv: u64) -> Self {
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    pub(crate) fn new(kernel: Kernel, ks: &[u8; 16], lc128: &[u8; 16], iv: u64) -> Self {
         let key = Zeroizing::new(std::array::from_fn(|i| ks[i] ^ lc128[i]));
-        Self::Portable(portable::KeyStream::new(&key, iv))
+        #[cfg(target_arch = "x86_64")]
+        if let Some(stream) = x86::KeyStream::new(kernel, &key, iv) {
+            return Self::X86(Arc::new(stream));
+        }
+        Self::Portable(Arc::new(portable::KeyStream::new(&key, iv)))
     }
 
     /// XORs the stream into `data`, from `skip` bytes (under 15) into the block of `counter`.
     pub(crate) fn xor(&self, counter: u64, skip: usize, data: &mut [u8]) {
         match self {
             Self::Portable(stream) => stream.xor(counter, skip, data),
+            #[cfg(target_arch = "x86_64")]
+            Self::X86(stream) => stream.xor(counter, skip, data),
         }
     }
 }

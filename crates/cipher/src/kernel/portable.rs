@@ -9,7 +9,6 @@ use super::BLOCK_BYTES;
 /// Blocks encrypted in one call, so that the `aes` crate can overlap them.
 const BATCH: usize = 64;
 
-#[derive(Clone)]
 pub(crate) struct KeyStream {
     aes: Aes128Enc,
     iv: u64,

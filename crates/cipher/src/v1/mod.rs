@@ -1,6 +1,7 @@
 //! The HDCP 1.4 cipher: the values of authentication, and the key stream of each frame.
 
-mod plain;
+pub(crate) mod fast;
+pub(crate) mod plain;
 mod tables;
 
 use std::fmt;
@@ -9,8 +10,6 @@ use zeroize::{Zeroize, ZeroizeOnDrop};
 
 use crate::FrameCipher;
 use crate::frame::Stream;
-
-pub(crate) use plain::State as Frame;
 
 /// Keys have 56 bits.
 const KEY_MASK: u64 = (1 << 56) - 1;
@@ -60,9 +59,21 @@ impl Cipher {
     ///
     /// Under Advance Cipher, call it for clear frames too and drop the stream.
     pub fn next_frame(&mut self) -> (FrameCipher, u16) {
+        let (state, ri) = self.advance();
+        (FrameCipher(Stream::V1(fast::State::new(&state))), ri)
+    }
+
+    /// [`next_frame`](Self::next_frame) with the slow stream that works a bit at a time.
+    #[doc(hidden)]
+    pub fn next_plain_frame(&mut self) -> (FrameCipher, u16) {
+        let (state, ri) = self.advance();
+        (FrameCipher(Stream::V1Plain(state)), ri)
+    }
+
+    fn advance(&mut self) -> (plain::State, u16) {
         let (state, values) = plain::State::block_cipher(self.ks, self.mi, self.repeater);
         self.mi = values.m0;
-        (FrameCipher(Stream::V1(state)), values.r0)
+        (state, values.r0)
     }
 }
 

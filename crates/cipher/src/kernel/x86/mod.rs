@@ -1,0 +1,231 @@
+//! The AES-NI and VAES kernels: counter, rounds, mapping and XOR in one pass over the data.
+//!
+//! Within a page of 256 counters only the last byte changes, and AES's first round is an XOR of
+//! one term for each byte. So a block's state after that round is the state of its page's first
+//! block XOR a value that depends only on the key and that byte. A table of those values replaces
+//! both the counter arithmetic and the round. It is indexed by the counter, which is public.
+
+#![expect(unsafe_code, reason = "SIMD")]
+
+mod lanes;
+
+use std::arch::x86_64::*;
+
+use zeroize::{Zeroize, ZeroizeOnDrop};
+
+use super::{BLOCK_BYTES, Kernel};
+use lanes::Lanes;
+
+const PAGE_BLOCKS: usize = 256;
+const CACHE_LINE: usize = 64;
+/// The processor's own prefetcher stops at each 4 KiB boundary.
+const PREFETCH_BYTES: usize = 4096;
+
+pub(super) fn is_available(kernel: Kernel) -> bool {
+    use std::is_x86_feature_detected as has;
+    match kernel {
+        Kernel::Portable => false,
+        Kernel::AesNi => has!("aes") && has!("ssse3"),
+        Kernel::Vaes256 => is_available(Kernel::AesNi) && has!("vaes") && has!("avx2"),
+        Kernel::Vaes512 => {
+            is_available(Kernel::Vaes256)
+                && has!("avx512f")
+                && has!("avx512bw")
+                && has!("avx512vbmi")
+        }
+    }
+}
+
+/// Exists only for a kernel that this processor runs.
+#[derive(ZeroizeOnDrop)]
+#[repr(C, align(64))]
+pub(crate) struct KeyStream {
+    /// What the counter's last byte adds to the state after the first round.
+    last_byte_terms: [__m128i; PAGE_BLOCKS],
+    round_keys: [__m128i; 11],
+    iv: u64,
+    #[zeroize(skip)]
+    kernel: Kernel,
+}
+
+impl KeyStream {
+    pub(super) fn new(kernel: Kernel, key: &[u8; 16], iv: u64) -> Option<Self> {
+        // SAFETY: every kernel that is available has AES-NI.
+        is_available(kernel).then(|| unsafe { Self::expand(kernel, key, iv) })
+    }
+
+    pub(super) fn xor(&self, counter: u64, skip: usize, data: &mut [u8]) {
+        // SAFETY: `new` found the kernel's instructions.
+        unsafe {
+            match self.kernel {
+                Kernel::Vaes512 => self.xor_vaes512(counter, skip, data),
+                Kernel::Vaes256 => self.xor_vaes256(counter, skip, data),
+                _ => self.xor_aesni(counter, skip, data),
+            }
+        }
+    }
+
+    #[target_feature(enable = "aes")]
+    fn expand(kernel: Kernel, key: &[u8; 16], iv: u64) -> Self {
+        let key = u128::from_le_bytes(*key);
+        let mut stream = Self {
+            last_byte_terms: [_mm_setzero_si128(); PAGE_BLOCKS],
+            round_keys: [_mm_set_epi64x((key >> 64) as i64, key as i64); 11],
+            iv,
+            kernel,
+        };
+        for (round, constant) in (1..).zip([1, 2, 4, 8, 16, 32, 64, 128, 0x1b, 0x36]) {
+            let mut words = stream.round_keys[round - 1];
+            let substituted = _mm_shuffle_epi32::<0xff>(_mm_aeskeygenassist_si128::<0>(words));
+            words = _mm_xor_si128(words, _mm_slli_si128::<4>(words));
+            words = _mm_xor_si128(words, _mm_slli_si128::<8>(words));
+            words = _mm_xor_si128(words, _mm_set1_epi32(constant));
+            stream.round_keys[round] = _mm_xor_si128(words, substituted);
+        }
+        for byte in 0..PAGE_BLOCKS {
+            stream.last_byte_terms[byte] =
+                _mm_xor_si128(stream.first_round(0), stream.first_round(byte as u64));
+        }
+        stream
+    }
+
+    #[inline]
+    #[target_feature(enable = "aes")]
+    fn first_round(&self, counter: u64) -> __m128i {
+        let block = _mm_set_epi64x(counter.swap_bytes() as i64, self.iv.swap_bytes() as i64);
+        _mm_aesenc_si128(_mm_xor_si128(block, self.round_keys[0]), self.round_keys[1])
+    }
+
+    #[target_feature(enable = "aes,ssse3")]
+    fn xor_aesni(&self, counter: u64, skip: usize, data: &mut [u8]) {
+        // SAFETY: this function enables the width's instructions.
+        unsafe { self.xor_with::<__m128i, 8>(counter, skip, data) }
+    }
+
+    #[target_feature(enable = "aes,vaes,avx2")]
+    fn xor_vaes256(&self, counter: u64, skip: usize, data: &mut [u8]) {
+        // SAFETY: this function enables the width's instructions.
+        unsafe { self.xor_with::<__m256i, 8>(counter, skip, data) }
+    }
+
+    #[target_feature(enable = "aes,vaes,avx512f,avx512bw,avx512vbmi")]
+    fn xor_vaes512(&self, counter: u64, skip: usize, data: &mut [u8]) {
+        // SAFETY: this function enables the width's instructions.
+        unsafe { self.xor_with::<__m512i, 4>(counter, skip, data) }
+    }
+
+    /// Keeps `N` registers in flight, and fewer only at the ends of a page or of the data.
+    ///
+    /// The caller must have enabled the instructions of `L`, which include AES-NI and SSSE3.
+    #[inline(always)]
+    unsafe fn xor_with<L: Lanes, const N: usize>(
+        &self,
+        mut counter: u64,
+        mut skip: usize,
+        mut data: &mut [u8],
+    ) {
+        while !data.is_empty() {
+            let last_byte = counter as usize % PAGE_BLOCKS;
+            // SAFETY: passed on from the caller.
+            unsafe {
+                let mut page = Page {
+                    round_keys: &self.round_keys,
+                    first_state: self.first_round(counter - last_byte as u64),
+                    terms: &self.last_byte_terms[last_byte..],
+                    data,
+                };
+                if skip != 0 {
+                    page.xor_part_of_block(std::mem::take(&mut skip));
+                }
+                page.xor_batches::<L, N>();
+                page.xor_batches::<L, 1>();
+                page.xor_batches::<__m128i, 1>();
+                page.xor_part_of_block(0);
+                data = page.data;
+            }
+            counter = counter.wrapping_add((PAGE_BLOCKS - last_byte) as u64);
+        }
+    }
+}
+
+/// What is left of a page of counters, and of the data. Its methods need the instructions of `L`.
+struct Page<'keys, 'data> {
+    round_keys: &'keys [__m128i; 11],
+    first_state: __m128i,
+    terms: &'keys [__m128i],
+    data: &'data mut [u8],
+}
+
+impl Page<'_, '_> {
+    /// The key stream of the next `N` registers, which the page must still hold.
+    #[inline(always)]
+    unsafe fn next_stream<L: Lanes, const N: usize>(&mut self) -> [L; N] {
+        let terms;
+        (terms, self.terms) = self.terms.split_at(N * L::BLOCKS);
+        // SAFETY: the instructions are the caller's promise, and `terms` has `N` registers.
+        unsafe {
+            let mut states = [L::broadcast(self.first_state); N];
+            for (index, state) in states.iter_mut().enumerate() {
+                *state = state.xor(L::load_blocks(terms.as_ptr().add(index * L::BLOCKS)));
+            }
+            for &key in &self.round_keys[2..10] {
+                for state in &mut states {
+                    *state = state.round(L::broadcast(key));
+                }
+            }
+            for state in &mut states {
+                *state = state
+                    .last_round(L::broadcast(self.round_keys[10]))
+                    .to_stream();
+            }
+            states
+        }
+    }
+
+    /// Goes on for as long as both the page and the data have room for `N` registers.
+    #[inline(always)]
+    unsafe fn xor_batches<L: Lanes, const N: usize>(&mut self) {
+        while self.terms.len() >= N * L::BLOCKS
+            && self.data.len() >= (N - 1) * L::COVERS + L::TOUCHES
+        {
+            let data = self.data.as_mut_ptr();
+            // SAFETY: the instructions are the caller's promise. The loop's condition keeps the
+            // last register inside the data, and a prefetch may name any address.
+            unsafe {
+                for line in 0..(N * L::COVERS).div_ceil(CACHE_LINE) {
+                    let ahead = data.wrapping_add(PREFETCH_BYTES + line * CACHE_LINE);
+                    _mm_prefetch::<_MM_HINT_T0>(ahead.cast());
+                }
+                // Neighbours overlap, and a load stalls behind a store that covers part of it.
+                // So each is loaded before the one below it is stored.
+                let mut next = L::load_data(data);
+                for (index, stream) in self.next_stream::<L, N>().into_iter().enumerate() {
+                    let result = next.xor(stream);
+                    if index + 1 < N {
+                        next = L::load_data(data.add((index + 1) * L::COVERS));
+                    }
+                    result.store_data(data.add(index * L::COVERS));
+                }
+            }
+            self.data = &mut std::mem::take(&mut self.data)[N * L::COVERS..];
+        }
+    }
+
+    /// Uses one block from `skip` on, a byte at a time, if the page has one left.
+    #[inline(always)]
+    unsafe fn xor_part_of_block(&mut self, skip: usize) {
+        if self.terms.is_empty() {
+            return;
+        }
+        let mut stream = [0; 16];
+        // SAFETY: the instructions are the caller's promise, and `stream` holds a block.
+        unsafe { self.next_stream::<__m128i, 1>()[0].store_data(stream.as_mut_ptr()) };
+        let bytes = self.data.len().min(BLOCK_BYTES - skip);
+        let piece;
+        (piece, self.data) = std::mem::take(&mut self.data).split_at_mut(bytes);
+        for (byte, key) in piece.iter_mut().zip(&stream[skip..]) {
+            *byte ^= key;
+        }
+        stream.zeroize();
+    }
+}

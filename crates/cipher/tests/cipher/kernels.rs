@@ -1,0 +1,117 @@
+//! Each fast path against its reference.
+
+use hdcp_cipher::{FrameCipher, Kernel, Period, v1, v2};
+use proptest::collection::vec;
+use proptest::prelude::*;
+
+use crate::{KS, LC128, RIV, first_frame, pattern, specified_stream};
+
+/// Encrypts `length` bytes from `offset` in the stream, and checks them and their neighbours.
+fn check(cipher: &mut v2::Cipher, frame_number: u64, offset: usize, length: usize) {
+    let mut frame = cipher.next_frame().unwrap();
+    frame.apply(Period::Video, &mut vec![0; offset]).unwrap();
+    let start = 64 + (offset + length) % 64;
+    let mut data = pattern(start + length + 64);
+    let mut expected = data.clone();
+    let stream = specified_stream(
+        RIV,
+        (frame_number << 26) + offset as u64 / 15,
+        offset % 15 + length,
+    );
+    for (byte, key) in expected[start..].iter_mut().zip(&stream[offset % 15..]) {
+        *byte ^= key;
+    }
+    frame
+        .apply(Period::Video, &mut data[start..][..length])
+        .unwrap();
+    assert!(data == expected, "{length} bytes from {offset}");
+}
+
+#[test]
+fn every_kernel_is_right_at_every_length_and_offset() {
+    // Each place in a block, at the start of a frame and before the counter's last byte carries.
+    let offsets = (0..15).chain(3795..3840).step_by(3);
+    for kernel in Kernel::available() {
+        println!("{kernel:?}");
+        let mut cipher = v2::Cipher::with_kernel(kernel, &KS, &LC128, &RIV);
+        let cases = offsets
+            .clone()
+            .flat_map(|offset| (0..=600).map(move |length| (offset, length)));
+        for (frame_number, (offset, length)) in (0..).zip(cases) {
+            check(&mut cipher, frame_number, offset, length);
+        }
+    }
+}
+
+#[test]
+fn every_kernel_carries_into_the_third_byte_of_the_counter() {
+    let expected = specified_stream(RIV, 0, 15 * 66_000);
+    for kernel in Kernel::available() {
+        let mut data = vec![0; expected.len()];
+        first_frame(kernel).apply(Period::Video, &mut data).unwrap();
+        assert!(data == expected, "{kernel:?}");
+    }
+}
+
+#[test]
+fn the_best_kernel_is_the_last_that_is_available() {
+    let kernels = Kernel::available();
+    assert_eq!(kernels.first(), Some(&Kernel::Portable));
+    assert_eq!(kernels.last(), Some(&Kernel::best()));
+}
+
+fn periods(longest: usize) -> impl Strategy<Value = Vec<(Period, usize)>> {
+    let period = prop_oneof![Just(Period::Video), Just(Period::Island)];
+    vec((period, prop_oneof![0..400usize, 0..longest]), 1..8)
+}
+
+/// Sends the periods as the cable does, each after a header of five bytes.
+fn send(mut frame: FrameCipher, periods: &[(Period, usize)]) -> Vec<u8> {
+    let mut data = pattern(periods.iter().map(|(_, bytes)| 5 + bytes).sum());
+    let mut rest = &mut data[..];
+    for &(period, bytes) in periods {
+        let piece = rest.split_off_mut(..5 + bytes).unwrap();
+        frame.apply(period, &mut piece[5..]).unwrap();
+    }
+    data
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn every_kernel_agrees_with_the_portable_one(
+        (ks, lc128, riv) in any::<([u8; 16], [u8; 16], [u8; 8])>(),
+        periods in periods(12_000),
+    ) {
+        let run = |kernel| {
+            let mut cipher = v2::Cipher::with_kernel(kernel, &ks, &lc128, &riv);
+            send(cipher.next_frame().unwrap(), &periods)
+        };
+        let expected = run(Kernel::Portable);
+        for kernel in Kernel::available() {
+            prop_assert!(run(kernel) == expected, "{kernel:?}");
+        }
+    }
+
+    #[test]
+    fn the_fast_1_4_cipher_agrees_with_the_plain_one(
+        (ks, m0, repeater) in any::<(u64, u64, bool)>(),
+        periods in periods(3000),
+    ) {
+        let (fast, _) = v1::Cipher::new(ks, m0, repeater).next_frame();
+        let (plain, _) = v1::Cipher::new(ks, m0, repeater).next_plain_frame();
+        prop_assert!(send(fast, &periods) == send(plain, &periods));
+    }
+}
+
+/// Thousands of rekeys after a leap of the LFSRs, and one line longer than the longest leap.
+#[test]
+fn the_fast_1_4_cipher_stays_in_step_over_many_lines() {
+    let lengths = (0..3000).map(|line| 60 + line % 70).chain([70_000, 8]);
+    let periods: Vec<_> = lengths.map(|clocks| (Period::Video, 3 * clocks)).collect();
+    let cipher = || v1::Cipher::new(0x54_294b_7c04_0e35, 0xa02b_c815_e73d_001c, false);
+    assert!(
+        send(cipher().next_frame().0, &periods) == send(cipher().next_plain_frame().0, &periods)
+    );
+}
