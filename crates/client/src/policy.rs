@@ -1,0 +1,202 @@
+//! What players ask: what level is in force, and would this one be met?
+
+use hdcp_protocol::{Code, Fault, Version};
+
+use crate::{PortStatus, Protection, Role, Status};
+
+words! {
+    /// The protection in force along a whole chain, weakest first.
+    pub enum Level {
+        /// None.
+        #[default]
+        None = "none",
+        /// HDCP 1.4, or Type 0 with an HDCP 1 device downstream.
+        Hdcp1 = "1.4",
+        /// HDCP 2 all the way, Type 0.
+        Hdcp2 = "2.2",
+        /// HDCP 2.2 or later all the way, Type 1.
+        Type1 = "2.2-type1",
+        /// Nothing is attached, so nothing leaves the box.
+        NoOutput = "no-output",
+    }
+}
+
+words! {
+    /// Whether a requirement would be met, worst first.
+    pub enum Verdict {
+        /// It would not.
+        No = "no",
+        /// What is known does not settle it.
+        #[default]
+        Unknown = "unknown",
+        /// It would.
+        Yes = "yes",
+    }
+}
+
+/// A verdict with its reason.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Prospect {
+    /// The answer.
+    pub verdict: Verdict,
+    /// Why it is not yes; else empty.
+    pub reason: String,
+}
+
+impl Prospect {
+    pub(crate) fn new(verdict: Verdict, reason: impl Into<String>) -> Self {
+        Self {
+            verdict,
+            reason: reason.into(),
+        }
+    }
+}
+
+/// What a licence demands of an output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Requirement {
+    /// The least version, in tenths.
+    tenths: u8,
+}
+
+impl Requirement {
+    /// From a least version (`1.0` to `1.4`, `2.0` to `2.3`, or empty for any) and a content type.
+    pub fn new(version: &str, content_type: u8) -> Result<Self, Fault> {
+        let tenths = match *version.as_bytes() {
+            [] => 10,
+            [b'1', b'.', minor @ b'0'..=b'4'] => 10 + (minor - b'0'),
+            [b'2', b'.', minor @ b'0'..=b'3'] => 20 + (minor - b'0'),
+            _ => {
+                let shown: String = version.chars().take(16).collect();
+                let message = format!("{shown:?} is not an HDCP version");
+                return Err(Fault::new(Code::InvalidArgument, message)
+                    .with_hint("Give 1.0 to 1.4, 2.0 to 2.3, or nothing for any."));
+            }
+        };
+        check_content_type(content_type)?;
+        let for_type = if content_type == 1 { 22 } else { 0 };
+        Ok(Self {
+            tenths: tenths.max(for_type),
+        })
+    }
+}
+
+pub(crate) fn check_content_type(content_type: u8) -> Result<(), Fault> {
+    if content_type <= 1 {
+        return Ok(());
+    }
+    let message = format!("there is no content type {content_type}");
+    Err(Fault::new(Code::InvalidArgument, message).with_hint("Give 0 or 1."))
+}
+
+impl PortStatus {
+    /// The protection in force from this port to the farthest display.
+    pub fn level(&self) -> Level {
+        if !self.connected {
+            Level::NoOutput
+        } else if self.protection != Protection::Enabled {
+            Level::None
+        } else if self.version != Some(Version::V2) {
+            Level::Hdcp1
+        } else if self.content_type == 1 {
+            Level::Type1
+        } else if self.hdcp1_downstream {
+            Level::Hdcp1
+        } else {
+            Level::Hdcp2
+        }
+    }
+
+    /// Whether a lease on this port would meet `wanted`, from what is known now.
+    pub fn would_meet(&self, wanted: Requirement) -> Prospect {
+        if let Some(reason) = self.bar(wanted) {
+            Prospect::new(Verdict::No, reason)
+        } else if let Some(reason) = self.doubt(wanted) {
+            Prospect::new(Verdict::Unknown, reason)
+        } else {
+            Prospect::new(Verdict::Yes, "")
+        }
+    }
+
+    /// The fault that keeps protection off, unless it concerns Type 1 alone.
+    fn failure(&self) -> Option<&Fault> {
+        let fault = self.last_error.as_ref()?;
+        (self.protection != Protection::Enabled && fault.code != Code::Type1Unmet).then_some(fault)
+    }
+
+    fn bar(&self, wanted: Requirement) -> Option<&str> {
+        use Code::{MaxDepth, MaxDevices, NotCapable, Revoked, SrmDamaged};
+        let lasting = |fault: &&Fault| {
+            matches!(
+                fault.code,
+                MaxDepth | MaxDevices | NotCapable | Revoked | SrmDamaged
+            )
+        };
+        let needs_v2 = wanted.tenths >= 20;
+        let old_sink = self.sink_version == Some(Version::V1);
+        Some(if self.role != Role::Transmitter {
+            "the port is an input"
+        } else if !self.connected {
+            "nothing is attached"
+        } else if let Some(fault) = self.failure().filter(lasting) {
+            &fault.message
+        } else if needs_v2 && !self.supported_versions.contains(&Version::V2) {
+            "the port is limited to HDCP 1.4"
+        } else if needs_v2 && old_sink {
+            "the sink has only HDCP 1.4"
+        } else if old_sink && !self.supported_versions.contains(&Version::V1) {
+            "the sink has only HDCP 1.4, which the port lacks"
+        } else if needs_v2 && self.hdcp1_downstream {
+            "an HDCP 1.4 device is behind the repeater"
+        } else if wanted.tenths >= 22 && self.legacy_downstream {
+            "an HDCP 2.0 or 2.1 device is behind the repeater"
+        } else {
+            return None;
+        })
+    }
+
+    fn doubt(&self, wanted: Requirement) -> Option<&str> {
+        let needs_v2 = wanted.tenths >= 20;
+        Some(if let Some(fault) = self.failure() {
+            &fault.message
+        } else if self.sink_version.is_none() {
+            "the sink has not said which versions it has"
+        } else if needs_v2 && self.version == Some(Version::V1) {
+            "the sink offers HDCP 2.2, but the link fell back to 1.4"
+        } else if needs_v2 && self.topology_is_unknown() {
+            "the sink has HDCP 2.2, but only authentication shows whether older devices are behind it"
+        } else if wanted.tenths > 22 {
+            "the chain has HDCP 2.2 or later, and the protocol does not tell 2.3 from 2.2"
+        } else {
+            return None;
+        })
+    }
+
+    fn topology_is_unknown(&self) -> bool {
+        self.receiver_id.is_none() || (self.repeater && self.downstream.is_empty())
+    }
+}
+
+impl Status {
+    /// The lowest level over all outputs.
+    pub fn lowest_level(&self) -> Level {
+        self.outputs()
+            .map(PortStatus::level)
+            .min()
+            .unwrap_or(Level::NoOutput)
+    }
+
+    /// The worst prospect over the outputs that have something attached.
+    pub fn would_meet(&self, wanted: Requirement) -> Prospect {
+        let attached = self.outputs().filter(|port| port.connected);
+        let prospects = attached.map(|port| (port.would_meet(wanted), &port.name));
+        match prospects.min_by_key(|(prospect, _)| prospect.verdict) {
+            None => Prospect::new(Verdict::No, "nothing is attached to any output"),
+            Some((worst, _)) if worst.verdict == Verdict::Yes => worst,
+            Some((worst, name)) => {
+                Prospect::new(worst.verdict, format!("{name}: {}", worst.reason))
+            }
+        }
+    }
+}

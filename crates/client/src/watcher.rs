@@ -1,0 +1,116 @@
+//! A copy of the daemon's status, kept current by its signals.
+
+use std::num::NonZeroUsize;
+
+use futures_lite::{StreamExt, future};
+use hdcp_protocol::{Code, Fault};
+use zbus::{Message, MessageStream};
+
+use crate::dictionary::{Dictionary, Incoming};
+use crate::error::fault_from_bus;
+use crate::names::{BUS, DAEMON, MANAGER, PORT, PROPERTIES, ROOT, port_path};
+use crate::{Client, Status};
+
+const QUEUE: Option<NonZeroUsize> = NonZeroUsize::new(4096);
+
+/// Follows the daemon's status. Keep calling [`Watcher::changed`] or drop it: thousands of unread
+/// changes stall the connection.
+#[derive(Debug)]
+pub struct Watcher {
+    client: Client,
+    signals: MessageStream,
+    /// On a bus, the signals that say that the daemon has left.
+    departures: Option<MessageStream>,
+    status: Status,
+    /// The set of ports changed, and has not been read again yet.
+    stale: bool,
+}
+
+impl Watcher {
+    pub(crate) async fn new(client: Client) -> Result<Self, Fault> {
+        let subscribe = async |rule: String| {
+            let stream = MessageStream::for_match_rule(rule.as_str(), &client.connection, QUEUE);
+            stream.await.map_err(fault_from_bus)
+        };
+        let mut rule = format!("type='signal',interface='{PROPERTIES}',path_namespace='{ROOT}'");
+        let mut departures = None;
+        if let Some(daemon) = &client.daemon {
+            rule += &format!(",sender='{daemon}'");
+            let rule =
+                format!("type='signal',sender='{BUS}',member='NameOwnerChanged',arg0='{DAEMON}'");
+            departures = Some(subscribe(rule).await?);
+        }
+        let signals = subscribe(rule).await?;
+        let mut watcher = Self {
+            client,
+            signals,
+            departures,
+            status: Status::default(),
+            stale: true,
+        };
+        watcher.read_whole().await?;
+        Ok(watcher)
+    }
+
+    /// The status after the last change that was returned.
+    pub fn status(&self) -> &Status {
+        &self.status
+    }
+
+    /// Waits for the next change. Fails with `unreachable` when the daemon ends. Cancel safe.
+    pub async fn changed(&mut self) -> Result<&Status, Fault> {
+        loop {
+            if self.stale {
+                self.read_whole().await?;
+                return Ok(&self.status);
+            }
+            let signal = tokio::select! {
+                biased;
+                () = departure(&mut self.departures) => None,
+                signal = self.signals.next() => signal.and_then(Result::ok),
+            };
+            let signal = signal.ok_or_else(|| Fault::new(Code::Unreachable, "hdcpd has gone"))?;
+            if self.apply(&signal) == Some(true) {
+                return Ok(&self.status);
+            }
+        }
+    }
+
+    /// Reads until no signal came meanwhile, since such a signal may be older than the reading.
+    async fn read_whole(&mut self) -> Result<(), Fault> {
+        while self.stale {
+            self.status = self.client.status().await?;
+            self.stale = false;
+            while let Some(Some(Ok(_))) = future::poll_once(self.signals.next()).await {
+                self.stale = true;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether the signal changed a port.
+    fn apply(&mut self, signal: &Message) -> Option<bool> {
+        let (interface, entries, _): (String, Incoming, Vec<String>) =
+            signal.body().deserialize().ok()?;
+        if interface == MANAGER {
+            self.stale = entries.contains_key("Ports") || entries.contains_key("TestKeys");
+        }
+        let header = signal.header();
+        let path = header.path().filter(|_| interface == PORT)?.as_str();
+        let port = self
+            .status
+            .ports
+            .iter_mut()
+            .find(|port| port_path(&port.name) == path)?;
+        let before = port.clone();
+        port.update(entries);
+        Some(*port != before)
+    }
+}
+
+async fn departure(departures: &mut Option<MessageStream>) {
+    match departures {
+        Some(stream) => drop(stream.next().await),
+        None => future::pending().await,
+    }
+}
