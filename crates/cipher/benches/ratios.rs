@@ -101,10 +101,9 @@ fn print_frame_rates(names: &[&str], rates: &[f64]) {
 
 /// Decrypts `input`, and leaves it encrypted for one output and `copy` for the other.
 fn fan_out(frames: &mut [FrameCipher; 3], input: &mut [u8], copy: &mut [u8]) {
-    frames[0].apply_lines(input, LINE_4K_BYTES).unwrap();
-    copy.copy_from_slice(input);
-    frames[1].apply_lines(input, LINE_4K_BYTES).unwrap();
-    frames[2].apply_lines(copy, LINE_4K_BYTES).unwrap();
+    frames[0].apply(Period::Video, input).unwrap();
+    frames[1].apply_to(Period::Video, input, copy).unwrap();
+    frames[2].apply(Period::Video, input).unwrap();
 }
 
 fn repeater() {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use zeroize::Zeroize;
 
+use crate::kernel::Data;
 use crate::{CLOCK_BYTES, Exhausted, packet, v1, v2};
 
 /// The bits of a data island clock that are encrypted (Table 3.2), by channel.
@@ -32,15 +33,22 @@ pub(crate) enum Stream {
 impl FrameCipher {
     /// Encrypts or decrypts one whole period. A last clock that is cut short counts as a clock.
     pub fn apply(&mut self, period: Period, data: &mut [u8]) -> Result<(), Exhausted> {
-        self.check_room(data.len())?;
-        match period {
-            Period::Video => {
-                self.xor(data);
-                self.end_line();
-            }
-            Period::Island => self.xor_island(data),
-        }
-        Ok(())
+        self.apply_data(period, data.into())
+    }
+
+    /// [`apply`](Self::apply) from one buffer to another, at no cost for the copy.
+    ///
+    /// # Panics
+    ///
+    /// If the two differ in length, as `copy_from_slice` does.
+    pub fn apply_to(
+        &mut self,
+        period: Period,
+        input: &[u8],
+        output: &mut [u8],
+    ) -> Result<(), Exhausted> {
+        let data = Data::new(input, output).expect("input and output differ in length");
+        self.apply_data(period, data)
     }
 
     /// Encrypts or decrypts contiguous video lines. A `line_bytes` of zero means one line.
@@ -75,6 +83,18 @@ impl FrameCipher {
         }
     }
 
+    fn apply_data(&mut self, period: Period, data: Data) -> Result<(), Exhausted> {
+        self.check_room(data.len())?;
+        match period {
+            Period::Video => {
+                self.xor(data);
+                self.end_line();
+            }
+            Period::Island => self.xor_island(data.into_out_with_copied_in()),
+        }
+        Ok(())
+    }
+
     fn check_room(&self, bytes: usize) -> Result<(), Exhausted> {
         match &self.0 {
             Stream::V2(frame) if bytes > frame.bytes_left() => Err(Exhausted),
@@ -82,10 +102,10 @@ impl FrameCipher {
         }
     }
 
-    fn xor(&mut self, data: &mut [u8]) {
+    fn xor(&mut self, data: Data) {
         match &mut self.0 {
-            Stream::V1(frame) => frame.xor(data),
-            Stream::V1Plain(frame) => frame.xor(data),
+            Stream::V1(frame) => frame.xor(data.into_out_with_copied_in()),
+            Stream::V1Plain(frame) => frame.xor(data.into_out_with_copied_in()),
             Stream::V2(frame) => frame.xor(data),
         }
     }
@@ -102,7 +122,7 @@ impl FrameCipher {
         for piece in data.chunks_mut(4 * packet::BYTES) {
             let mut stream = [0; 4 * packet::BYTES];
             let stream = &mut stream[..piece.len()];
-            self.xor(stream);
+            self.xor(stream.into());
             for ((byte, key), bits) in piece
                 .iter_mut()
                 .zip(&*stream)

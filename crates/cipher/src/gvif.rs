@@ -79,7 +79,7 @@ impl StreamCipher {
     pub fn apply(&mut self, data: &mut [u8]) -> Result<(), Exhausted> {
         let blocks = data.len().div_ceil(BLOCK_BYTES) as u64;
         let next = self.counter.checked_add(blocks).ok_or(Exhausted)?;
-        self.stream.xor(self.counter, 0, data);
+        self.stream.xor(self.counter, 0, data.into());
         self.counter = next;
         Ok(())
     }

@@ -4,7 +4,7 @@ use std::sync::{Mutex, PoisonError};
 use std::{fmt, thread};
 
 use crate::frame::Stream;
-use crate::kernel::{BLOCK_BYTES, KeyStream};
+use crate::kernel::{BLOCK_BYTES, Data, KeyStream};
 use crate::{CLOCK_BYTES, Exhausted, FrameCipher, Kernel};
 
 const DATA_NUMBER_BITS: u32 = 26;
@@ -69,7 +69,7 @@ impl Frame {
         FRAME_BYTES - self.position
     }
 
-    pub(crate) fn xor(&mut self, data: &mut [u8]) {
+    pub(crate) fn xor(&mut self, data: Data) {
         let position = self.advance(data.len());
         self.xor_at(position, data);
     }
@@ -77,14 +77,14 @@ impl Frame {
     pub(crate) fn xor_parallel(&mut self, data: &mut [u8], threads: usize) {
         let threads = threads.min(data.len().div_ceil(SHARE_BYTES));
         if threads <= 1 {
-            return self.xor(data);
+            return self.xor(data.into());
         }
         let positions = (self.advance(data.len())..).step_by(SHARE_BYTES);
         let shares = Mutex::new(data.chunks_mut(SHARE_BYTES).zip(positions));
         let take = || shares.lock().unwrap_or_else(PoisonError::into_inner).next();
         let work = || {
             while let Some((share, position)) = take() {
-                self.xor_at(position, share);
+                self.xor_at(position, share.into());
             }
         };
         thread::scope(|scope| {
@@ -103,7 +103,7 @@ impl Frame {
         start
     }
 
-    fn xor_at(&self, position: usize, data: &mut [u8]) {
+    fn xor_at(&self, position: usize, data: Data) {
         if !data.is_empty() {
             let counter = self.first_counter + (position / BLOCK_BYTES) as u64;
             self.stream.xor(counter, position % BLOCK_BYTES, data);

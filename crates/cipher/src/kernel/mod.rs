@@ -11,6 +11,9 @@ use zeroize::Zeroizing;
 /// Bytes of data that one AES block covers: its top byte is discarded (Table 3.1).
 pub(crate) const BLOCK_BYTES: usize = 15;
 
+/// Bytes to read and the place to write them, which may be the same.
+pub(crate) type Data<'input, 'output> = aes::cipher::InOutBuf<'input, 'output, u8>;
+
 /// An implementation of the 2.x key stream. All give the same bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -84,7 +87,7 @@ impl KeyStream {
     }
 
     /// XORs the stream into `data`, from `skip` bytes (under 15) into the block of `counter`.
-    pub(crate) fn xor(&self, counter: u64, skip: usize, data: &mut [u8]) {
+    pub(crate) fn xor(&self, counter: u64, skip: usize, data: Data) {
         match self {
             Self::Portable(stream) => stream.xor(counter, skip, data),
             #[cfg(target_arch = "x86_64")]

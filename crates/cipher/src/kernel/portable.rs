@@ -4,7 +4,7 @@ use aes::cipher::{BlockCipherEncrypt, KeyInit};
 use aes::{Aes128Enc, Block};
 use zeroize::Zeroize;
 
-use super::BLOCK_BYTES;
+use super::{BLOCK_BYTES, Data};
 
 /// Blocks encrypted in one call, so that the `aes` crate can overlap them.
 const BATCH: usize = 64;
@@ -20,7 +20,7 @@ impl KeyStream {
         Self { aes, iv }
     }
 
-    pub(super) fn xor(&self, mut counter: u64, mut skip: usize, mut data: &mut [u8]) {
+    pub(super) fn xor(&self, mut counter: u64, mut skip: usize, mut data: Data) {
         let mut blocks = [Block::default(); BATCH];
         let mut stream = [0; BATCH * BLOCK_BYTES + 1];
         while !data.is_empty() {
@@ -37,8 +37,9 @@ impl KeyStream {
                 stream[index * BLOCK_BYTES..][..16].copy_from_slice(&reversed);
             }
             let keys = &stream[skip..count * BLOCK_BYTES];
-            let (piece, rest) = data.split_at_mut(keys.len().min(data.len()));
-            for (byte, key) in piece.iter_mut().zip(keys) {
+            let bytes = keys.len().min(data.len());
+            let (piece, rest) = data.split_at(bytes);
+            for (byte, key) in piece.into_out_with_copied_in().iter_mut().zip(keys) {
                 *byte ^= key;
             }
             (data, skip) = (rest, 0);

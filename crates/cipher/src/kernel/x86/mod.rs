@@ -13,7 +13,7 @@ use std::arch::x86_64::*;
 
 use zeroize::{Zeroize, ZeroizeOnDrop};
 
-use super::{BLOCK_BYTES, Kernel};
+use super::{BLOCK_BYTES, Data, Kernel};
 use lanes::Lanes;
 
 const PAGE_BLOCKS: usize = 256;
@@ -54,7 +54,7 @@ impl KeyStream {
         is_available(kernel).then(|| unsafe { Self::expand(kernel, key, iv) })
     }
 
-    pub(super) fn xor(&self, counter: u64, skip: usize, data: &mut [u8]) {
+    pub(super) fn xor(&self, counter: u64, skip: usize, data: Data) {
         // SAFETY: `new` found the kernel's instructions.
         unsafe {
             match self.kernel {
@@ -97,19 +97,19 @@ impl KeyStream {
     }
 
     #[target_feature(enable = "aes,ssse3")]
-    fn xor_aesni(&self, counter: u64, skip: usize, data: &mut [u8]) {
+    fn xor_aesni(&self, counter: u64, skip: usize, data: Data) {
         // SAFETY: this function enables the width's instructions.
         unsafe { self.xor_with::<__m128i, 8>(counter, skip, data) }
     }
 
     #[target_feature(enable = "aes,vaes,avx2")]
-    fn xor_vaes256(&self, counter: u64, skip: usize, data: &mut [u8]) {
+    fn xor_vaes256(&self, counter: u64, skip: usize, data: Data) {
         // SAFETY: this function enables the width's instructions.
         unsafe { self.xor_with::<__m256i, 8>(counter, skip, data) }
     }
 
     #[target_feature(enable = "aes,vaes,avx512f,avx512bw,avx512vbmi")]
-    fn xor_vaes512(&self, counter: u64, skip: usize, data: &mut [u8]) {
+    fn xor_vaes512(&self, counter: u64, skip: usize, data: Data) {
         // SAFETY: this function enables the width's instructions.
         unsafe { self.xor_with::<__m512i, 4>(counter, skip, data) }
     }
@@ -122,7 +122,7 @@ impl KeyStream {
         &self,
         mut counter: u64,
         mut skip: usize,
-        mut data: &mut [u8],
+        mut data: Data,
     ) {
         while !data.is_empty() {
             let last_byte = counter as usize % PAGE_BLOCKS;
@@ -149,14 +149,22 @@ impl KeyStream {
 }
 
 /// What is left of a page of counters, and of the data. Its methods need the instructions of `L`.
-struct Page<'keys, 'data> {
+struct Page<'keys, 'input, 'output> {
     round_keys: &'keys [__m128i; 11],
     first_state: __m128i,
     terms: &'keys [__m128i],
-    data: &'data mut [u8],
+    data: Data<'input, 'output>,
 }
 
-impl Page<'_, '_> {
+impl<'input, 'output> Page<'_, 'input, 'output> {
+    #[inline(always)]
+    fn take_data(&mut self, bytes: usize) -> Data<'input, 'output> {
+        let data = std::mem::replace(&mut self.data, Data::from(&mut [][..]));
+        let taken;
+        (taken, self.data) = data.split_at(bytes);
+        taken
+    }
+
     /// The key stream of the next `N` registers, which the page must still hold.
     #[inline(always)]
     unsafe fn next_stream<L: Lanes, const N: usize>(&mut self) -> [L; N] {
@@ -188,26 +196,27 @@ impl Page<'_, '_> {
         while self.terms.len() >= N * L::BLOCKS
             && self.data.len() >= (N - 1) * L::COVERS + L::TOUCHES
         {
-            let data = self.data.as_mut_ptr();
+            let (input, output) = self.data.reborrow().into_raw();
             // SAFETY: the instructions are the caller's promise. The loop's condition keeps the
             // last register inside the data, and a prefetch may name any address.
             unsafe {
                 for line in 0..(N * L::COVERS).div_ceil(CACHE_LINE) {
-                    let ahead = data.wrapping_add(PREFETCH_BYTES + line * CACHE_LINE);
-                    _mm_prefetch::<_MM_HINT_T0>(ahead.cast());
+                    let ahead = PREFETCH_BYTES + line * CACHE_LINE;
+                    _mm_prefetch::<_MM_HINT_T0>(input.wrapping_add(ahead).cast());
+                    _mm_prefetch::<_MM_HINT_T0>(output.wrapping_add(ahead).cast());
                 }
                 // Neighbours overlap, and a load stalls behind a store that covers part of it.
                 // So each is loaded before the one below it is stored.
-                let mut next = L::load_data(data);
+                let mut next = L::load_data(input);
                 for (index, stream) in self.next_stream::<L, N>().into_iter().enumerate() {
                     let result = next.xor(stream);
                     if index + 1 < N {
-                        next = L::load_data(data.add((index + 1) * L::COVERS));
+                        next = L::load_data(input.add((index + 1) * L::COVERS));
                     }
-                    result.store_data(data.add(index * L::COVERS));
+                    result.store_data(output.add(index * L::COVERS));
                 }
             }
-            self.data = &mut std::mem::take(&mut self.data)[N * L::COVERS..];
+            self.take_data(N * L::COVERS);
         }
     }
 
@@ -221,11 +230,7 @@ impl Page<'_, '_> {
         // SAFETY: the instructions are the caller's promise, and `stream` holds a block.
         unsafe { self.next_stream::<__m128i, 1>()[0].store_data(stream.as_mut_ptr()) };
         let bytes = self.data.len().min(BLOCK_BYTES - skip);
-        let piece;
-        (piece, self.data) = std::mem::take(&mut self.data).split_at_mut(bytes);
-        for (byte, key) in piece.iter_mut().zip(&stream[skip..]) {
-            *byte ^= key;
-        }
+        self.take_data(bytes).xor_in2out(&stream[skip..][..bytes]);
         stream.zeroize();
     }
 }

@@ -1,5 +1,7 @@
 //! The LFSR module with its four registers in one word, able to leap over a line.
 
+use std::hint::select_unpredictable;
+
 use zeroize::Zeroize;
 
 use crate::v1::plain;
@@ -38,14 +40,35 @@ const fn leap(images: &[u64; BITS], registers: u64) -> u64 {
     sum
 }
 
-/// The four registers after one clock.
-const fn shift(registers: u64) -> u64 {
-    let mut shifted = 0;
+/// The feedback bits of each register.
+const FEEDBACK: [u64; 4] = {
+    let mut masks = [0; 4];
     const_for!(n in 0..4 => {
-        let old = registers >> STARTS[n];
-        let mut feedback = 0;
-        const_for!(i in 0..LFSRS[n].feedback.len() => { feedback ^= old >> LFSRS[n].feedback[i]; });
-        shifted |= ((old << 1 | feedback & 1) & ((1 << LFSRS[n].length) - 1)) << STARTS[n];
+        const_for!(i in 0..LFSRS[n].feedback.len() => {
+            masks[n] |= 1 << (STARTS[n] + LFSRS[n].feedback[i]);
+        });
+    });
+    masks
+};
+
+/// One tap of all four registers.
+const fn taps(tap: usize) -> u64 {
+    let mut mask = 0;
+    const_for!(n in 0..4 => { mask |= 1 << (STARTS[n] + LFSRS[n].taps[tap]); });
+    mask
+}
+
+const fn parity(bits: u64) -> bool {
+    bits.count_ones() % 2 == 1
+}
+
+/// The four registers after one clock.
+#[inline(always)]
+const fn shift(registers: u64) -> u64 {
+    let mut shifted = registers << 1 & ((1 << BITS) - 1);
+    const_for!(n in 0..4 => {
+        shifted &= !(1 << STARTS[n]);
+        shifted |= (parity(registers & FEEDBACK[n]) as u64) << STARTS[n];
     });
     shifted
 }
@@ -70,15 +93,14 @@ impl LfsrModule {
     #[inline(always)]
     pub(super) fn clock(&mut self) -> bool {
         let old = self.registers;
-        let tap = |n: usize, tap: usize| old >> (STARTS[n] + LFSRS[n].taps[tap]) & 1 == 1;
-        let mut signal = tap(0, 0) ^ tap(1, 0) ^ tap(2, 0) ^ tap(3, 0);
+        let mut signal = parity(old & const { taps(0) });
         for (n, (a, b)) in self.shuffles.iter_mut().enumerate() {
-            // Without a branch, which would be mispredicted half the time.
-            let pick = |clear: bool, set: bool| clear ^ (tap(n, 1) & (clear ^ set));
+            let select = old >> (STARTS[n] + LFSRS[n].taps[1]) & 1 == 1;
+            let pick = |clear, set| select_unpredictable(select, set, clear);
             (signal, *a, *b) = (pick(*a, *b), pick(*b, signal), pick(signal, *a));
         }
         self.registers = shift(old);
-        signal ^ tap(0, 2) ^ tap(1, 2) ^ tap(2, 2) ^ tap(3, 2)
+        signal ^ parity(old & const { taps(2) })
     }
 
     /// Runs `clocks` clocks whose output nobody needs.

@@ -37,6 +37,7 @@ impl Matrix {
                 let difference = combine(*upper, *lower, |u, l| (u >> SIZE ^ l) & low_columns);
                 *upper = combine(*upper, difference, |u, d| u ^ d << SIZE);
                 *lower = combine(*lower, difference, |l, d| l ^ d);
+                end_of_row();
             }
         }
     }
@@ -59,6 +60,12 @@ fn combine(mut left: Row, right: Row, operation: impl Fn(u32, u32) -> u32) -> Ro
         left[lane] = operation(left[lane], right[lane]);
     }
     left
+}
+
+/// Keeps the compiler from vectorizing across rows, which is several times slower than along them.
+#[inline(always)]
+fn end_of_row() {
+    std::hint::black_box(());
 }
 
 /// The inputs of the output function over a run of clocks.
@@ -99,6 +106,7 @@ impl Trace {
                 sum = combine(sum, product, |s, p| s ^ p);
             }
             *row = sum;
+            end_of_row();
         }
         self.words.transpose();
 
