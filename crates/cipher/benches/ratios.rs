@@ -106,35 +106,38 @@ fn fan_out(frames: &mut [FrameCipher; 3], input: &mut [u8], copy: &mut [u8]) {
     frames[2].apply(Period::Video, input).unwrap();
 }
 
+/// With one buffer the last-level cache may hold a single frame but not the repeater's two. A ring
+/// such as a capture card fills puts both sides in main memory.
 fn repeater() {
-    let mut sessions = [1, 2, 3].map(session);
-    let (mut input, mut copy) = (vec![1; FRAME_4K_BYTES], vec![1; FRAME_4K_BYTES]);
-    let rates = best_turns(3, |candidate| {
-        per_second(|| {
-            let mut frames = sessions
-                .each_mut()
-                .map(|cipher| cipher.next_frame().unwrap());
-            let (input, copy) = black_box((&mut input, &mut copy));
-            match candidate {
-                0 => frames[0].apply_lines(input, LINE_4K_BYTES).unwrap(),
-                1 => fan_out(&mut frames, input, copy),
-                _ => {
-                    let copies = copy.chunks_mut(LINE_4K_BYTES);
-                    for (line, copy) in input.chunks_mut(LINE_4K_BYTES).zip(copies) {
-                        fan_out(&mut frames, line, copy);
+    for buffers in [1, 4] {
+        let mut sessions = [1, 2, 3].map(session);
+        let mut ring = vec![(vec![1; FRAME_4K_BYTES], vec![1; FRAME_4K_BYTES]); buffers];
+        let rates = best_turns(3, |candidate| {
+            per_second(|| {
+                let mut frames = sessions
+                    .each_mut()
+                    .map(|cipher| cipher.next_frame().unwrap());
+                ring.rotate_left(1);
+                let (input, copy) = black_box(&mut ring[0]);
+                match candidate {
+                    0 => frames[0].apply_lines(input, LINE_4K_BYTES).unwrap(),
+                    1 => fan_out(&mut frames, input, copy),
+                    _ => {
+                        let copies = copy.chunks_mut(LINE_4K_BYTES);
+                        for (line, copy) in input.chunks_mut(LINE_4K_BYTES).zip(copies) {
+                            fan_out(&mut frames, line, copy);
+                        }
                     }
                 }
-            }
-        })
-    });
-    println!(
-        "One 4K input to two outputs, copy included, one thread, {}",
-        Kernel::best().name()
-    );
-    print_frame_rates(
-        &["single encryption", "three passes", "line by line"],
-        &rates,
-    );
+            })
+        });
+        let kernel = Kernel::best().name();
+        println!("One 4K input to two outputs, ring of {buffers}, one thread, {kernel}");
+        print_frame_rates(
+            &["single encryption", "three passes", "line by line"],
+            &rates,
+        );
+    }
 }
 
 fn threads() {

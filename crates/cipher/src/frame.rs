@@ -36,7 +36,7 @@ impl FrameCipher {
         self.apply_data(period, data.into())
     }
 
-    /// [`apply`](Self::apply) from one buffer to another, at no cost for the copy.
+    /// [`apply`](Self::apply) from one buffer to another, which is faster than a copy and then `apply`.
     ///
     /// # Panics
     ///

@@ -109,6 +109,13 @@ fn a_frame_larger_than_data_number_allows_is_refused_untouched() {
 }
 
 #[test]
+fn a_frame_outlives_its_cipher_on_another_thread() {
+    let mut frame = first_frame(Kernel::best());
+    let thread = std::thread::spawn(move || stream(&mut frame, Period::Video, 300));
+    assert_eq!(thread.join().unwrap(), specified_stream(RIV, 0, 300));
+}
+
+#[test]
 fn debug_output_holds_no_keys() {
     let shown = format!(
         "{:?}",

@@ -53,6 +53,21 @@ fn every_kernel_carries_into_the_third_byte_of_the_counter() {
     }
 }
 
+/// Each buffer is a heap block of its own, so that valgrind sees any access past its end.
+#[test]
+fn no_kernel_needs_room_beyond_the_data() {
+    let expected = specified_stream(RIV, 0, 520);
+    for kernel in Kernel::available() {
+        for length in 0..expected.len() {
+            let (input, mut output) = (vec![0; length], vec![1; length]);
+            first_frame(kernel)
+                .apply_to(Period::Video, &input, &mut output)
+                .unwrap();
+            assert_eq!(output, expected[..length], "{kernel:?}");
+        }
+    }
+}
+
 #[test]
 fn the_best_kernel_is_the_last_that_is_available() {
     let kernels = Kernel::available();
@@ -63,6 +78,22 @@ fn the_best_kernel_is_the_last_that_is_available() {
 fn periods(longest: usize) -> impl Strategy<Value = Vec<(Period, usize)>> {
     let period = prop_oneof![Just(Period::Video), Just(Period::Island)];
     vec((period, prop_oneof![0..400usize, 0..longest]), 1..8)
+}
+
+/// [`send`] through `apply_to`, into a buffer whose periods hold something else.
+fn send_copy(mut frame: FrameCipher, periods: &[(Period, usize)]) -> Vec<u8> {
+    let input = pattern(periods.iter().map(|(_, bytes)| 5 + bytes).sum());
+    let mut output = input.clone();
+    let mut end = 0;
+    for &(period, bytes) in periods {
+        end += 5 + bytes;
+        let place = &mut output[end - bytes..end];
+        place.fill(0xaa);
+        frame
+            .apply_to(period, &input[end - bytes..end], place)
+            .unwrap();
+    }
+    output
 }
 
 /// Sends the periods as the cable does, each after a header of five bytes.
@@ -84,13 +115,12 @@ proptest! {
         (ks, lc128, riv) in any::<([u8; 16], [u8; 16], [u8; 8])>(),
         periods in periods(12_000),
     ) {
-        let run = |kernel| {
-            let mut cipher = v2::Cipher::with_kernel(kernel, &ks, &lc128, &riv);
-            send(cipher.next_frame().unwrap(), &periods)
-        };
-        let expected = run(Kernel::Portable);
+        let cipher = |kernel| v2::Cipher::with_kernel(kernel, &ks, &lc128, &riv);
+        let frame = |kernel| cipher(kernel).next_frame().unwrap();
+        let expected = send(frame(Kernel::Portable), &periods);
         for kernel in Kernel::available() {
-            prop_assert!(run(kernel) == expected, "{kernel:?}");
+            prop_assert!(send(frame(kernel), &periods) == expected, "{kernel:?}");
+            prop_assert!(send_copy(frame(kernel), &periods) == expected, "{kernel:?}, copying");
         }
     }
 
@@ -99,9 +129,10 @@ proptest! {
         (ks, m0, repeater) in any::<(u64, u64, bool)>(),
         periods in periods(3000),
     ) {
-        let (fast, _) = v1::Cipher::new(ks, m0, repeater).next_frame();
-        let (plain, _) = v1::Cipher::new(ks, m0, repeater).next_plain_frame();
-        prop_assert!(send(fast, &periods) == send(plain, &periods));
+        let cipher = || v1::Cipher::new(ks, m0, repeater);
+        let expected = send(cipher().next_plain_frame().0, &periods);
+        prop_assert!(send(cipher().next_frame().0, &periods) == expected);
+        prop_assert!(send_copy(cipher().next_frame().0, &periods) == expected);
     }
 }
 
