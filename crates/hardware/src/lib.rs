@@ -1,6 +1,18 @@
 //! DDC buses, card registers, hot plug and the virtual cable: every system call that touches a device.
 
+mod bus;
+mod card;
 pub mod edid;
+mod linux;
 mod parts;
+mod probe;
+mod spec;
+mod wiring;
+mod xilinx;
 
+pub use card::{Layout, Mapping, model};
+pub use linux::SleepWatch;
 pub use parts::{Ddc, Engine, EngineStatus, HotPlug, Level, Mailbox, MailboxEvent, Watched};
+pub use probe::Finding;
+pub use spec::{CardAddress, DdcSpec, EngineSpec, GpioLine, HotPlugSpec};
+pub use wiring::{Direction, InputParts, OutputParts, Wiring};
