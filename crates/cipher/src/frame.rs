@@ -38,6 +38,8 @@ impl FrameCipher {
 
     /// [`apply`](Self::apply) from one buffer to another, which is faster than a copy and then `apply`.
     ///
+    /// Until the call returns, `output` may hold bytes of `input` as they came.
+    ///
     /// # Panics
     ///
     /// If the two differ in length, as `copy_from_slice` does.
