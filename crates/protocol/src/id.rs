@@ -70,3 +70,13 @@ impl FromStr for ReceiverId {
         Ok(Self(bytes))
     }
 }
+
+/// The IDs of a list, most significant byte first.
+pub(crate) fn read_list(bytes: &[u8]) -> impl Iterator<Item = ReceiverId> {
+    bytes
+        .as_chunks()
+        .0
+        .iter()
+        .copied()
+        .map(ReceiverId::from_be_bytes)
+}

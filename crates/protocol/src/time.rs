@@ -33,3 +33,13 @@ impl Sub for Time {
         self.0.saturating_sub(earlier.0)
     }
 }
+
+pub(crate) const fn ms(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+/// Milliseconds to a tenth, rounded up so that a late answer never reads as on time.
+pub(crate) fn in_ms(span: Duration) -> String {
+    let tenths = span.as_micros().div_ceil(100);
+    format!("{}.{} ms", tenths / 10, tenths % 10)
+}
