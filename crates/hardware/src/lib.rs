@@ -1,6 +1,7 @@
 //! DDC buses, card registers, hot plug and the virtual cable: every system call that touches a device.
 
 mod bus;
+pub mod cable;
 mod card;
 pub mod edid;
 mod linux;
