@@ -123,15 +123,15 @@ impl Context {
         );
     }
 
-    /// Brings a planned transfer or alarm forward to now.
-    pub(super) fn hurry(&mut self) {
+    /// Brings a planned transfer or alarm forward to within `delay`.
+    pub(super) fn hurry(&mut self, delay: Duration) {
         for at in self
             .planned
             .iter_mut()
             .map(|(at, _)| at)
             .chain(&mut self.alarm)
         {
-            *at = self.now;
+            *at = (self.now + delay).min(*at);
         }
     }
 

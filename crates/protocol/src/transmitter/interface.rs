@@ -25,6 +25,9 @@ pub struct Config {
     pub relay: bool,
     /// The engine has Advance Cipher and Pj, so use them where the sink does.
     pub features_1_1: bool,
+    /// Frames and transfers reach the sink in the order they were made, so Ri' can be checked in
+    /// the very frame that changes it. Give [`Event::LinkValues`] at each change.
+    pub frame_exact: bool,
     /// The time between link checks. The specification's one second is the most that is used.
     pub link_poll: Duration,
 }
@@ -38,6 +41,7 @@ impl Config {
             pinned: None,
             relay: false,
             features_1_1: false,
+            frame_exact: false,
             link_poll: ms(800),
         }
     }

@@ -86,7 +86,7 @@ impl Transmitter {
                 (Phase::V2(auth), Event::Pairing(pairing)) => auth.pairing(&mut self.cx, pairing),
                 (Phase::V2(auth), Event::Message(bytes)) => auth.message(&mut self.cx, &bytes),
                 (Phase::V1(auth), Event::LinkValues(values)) => {
-                    auth.link_values(values);
+                    auth.link_values(&mut self.cx, values);
                     Ok(())
                 }
                 _ => Ok(()),

@@ -24,6 +24,7 @@ const READS: u8 = 3;
 const REREAD_DELAY: Duration = ms(40);
 /// Just over 16 frames at 60 Hz, so that each read meets a new Pj.
 const PJ_PERIOD: Duration = ms(270);
+const HALF_A_FRAME: Duration = ms(8);
 
 /// Until both ends have the keys.
 #[derive(Clone, Copy)]
@@ -70,6 +71,10 @@ pub(super) struct Authentication {
     stage: Stage,
     /// Our values when the current transfer began, and now. A frame may pass in between.
     values: [LinkValues; 2],
+    /// The next read follows a change of Ri.
+    synchronous: bool,
+    /// Changes of Ri in a row that the sink was late for.
+    lags: u8,
 }
 
 impl Authentication {
@@ -79,10 +84,18 @@ impl Authentication {
         Self {
             stage: Stage::Opening(Opening::A0HdmiMode { since: cx.now }),
             values: Default::default(),
+            synchronous: false,
+            lags: 0,
         }
     }
 
-    pub(super) fn link_values(&mut self, values: LinkValues) {
+    pub(super) fn link_values(&mut self, cx: &mut Context, values: LinkValues) {
+        // A sink that lost one frame shows noise, yet its Ri' is wrong in just one frame of 128.
+        let changed = values.ri != self.values[1].ri && self.is_authenticated();
+        if changed && cx.config.frame_exact && cx.request_due().is_some() {
+            self.synchronous = true;
+            cx.hurry(HALF_A_FRAME);
+        }
         self.values[1] = values;
     }
 
@@ -111,6 +124,17 @@ impl Authentication {
     }
 
     pub(super) fn transfer(&mut self, cx: &mut Context, reply: Reply) -> Result<(), Fault> {
+        if std::mem::take(&mut self.synchronous) {
+            let late = reply
+                .as_ref()
+                .is_ok_and(|ri| self.values.iter().all(|ours| ours.ri != word(ri)));
+            self.lags = if late { self.lags + 1 } else { 0 };
+            if self.lags == READS {
+                let facts =
+                    format!("Ri' changed late {READS} times in a row: the sink has lost a frame");
+                return Err(Fault::new(Code::RiMismatch, facts));
+            }
+        }
         match &mut self.stage {
             Stage::Opening(opening) => self.stage = open(cx, *opening, &reply?)?,
             Stage::Agreed(session, state) => {

@@ -131,7 +131,7 @@ impl Authentication {
                 ..
             })
         ) {
-            cx.hurry();
+            cx.hurry(Duration::ZERO);
         }
     }
 

@@ -1,0 +1,13 @@
+//! The machines against the published vectors and the specifications, on a virtual clock.
+
+mod downstream;
+mod gvif;
+mod hdcp1;
+mod input;
+mod key_files;
+mod output;
+mod pair;
+mod parsers;
+mod repeater;
+mod srm;
+mod vectors;

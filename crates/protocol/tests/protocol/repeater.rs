@@ -1,0 +1,201 @@
+//! The upstream side of a repeater, told of its outputs by hand.
+
+use hdcp_protocol::receiver::Event;
+use hdcp_protocol::video::Content;
+use hdcp_protocol::*;
+
+use crate::pair::*;
+
+const TV: &str = "478e71e20f";
+const PROJECTOR: &str = "35796a170e";
+
+fn known(ids: &[&str], depth: u8) -> Branch {
+    Branch::Known(Topology::new(
+        ids.iter().map(|text| id(text)).collect(),
+        depth,
+    ))
+}
+
+fn repeater(source: transmitter::Config, branches: &[Branch], content_type: u8) -> Pair {
+    let mut pair = Pair::new(source, sink(true));
+    pair.tell_sink(Event::Branches(branches.to_vec()));
+    pair.connect(content_type)
+}
+
+fn old_source() -> transmitter::Config {
+    let mut config = source();
+    config.pinned = Some(Version::V1);
+    config
+}
+
+#[test]
+fn the_list_merges_every_authenticated_output() {
+    let mut pair = repeater(
+        source(),
+        &[
+            known(&[TV], 1),
+            Branch::Failed,
+            Branch::Absent,
+            known(&["745bb8bd04", PROJECTOR], 2),
+        ],
+        0,
+    );
+    let tree = pair.run(ms(300)).tx.status().topology;
+    assert_eq!(
+        (tree.devices, tree.depth),
+        (vec![id(TV), id("745bb8bd04"), id(PROJECTOR)], 2)
+    );
+}
+
+#[test]
+fn ready_follows_the_last_output_at_once_and_a_slow_one_is_left_behind() {
+    let mut pair = repeater(source(), &[known(&[TV], 1), Branch::Pending], 0);
+    assert_eq!(pair.run(ms(500)).times_of(12), []);
+    pair.tell_sink(Event::Branches(vec![
+        known(&[TV], 1),
+        known(&[PROJECTOR], 1),
+    ]));
+    assert_eq!(pair.rx.handle_transfer(pair.now, &[], 2), [32, 4]);
+
+    let mut pair = repeater(source(), &[known(&[TV], 1), Branch::Pending], 0);
+    pair.run(ms(2300)).assert_protected();
+    assert_eq!(pair.times_of(2).len(), 1);
+}
+
+#[test]
+fn with_nothing_attached_it_is_no_repeater_and_the_first_sink_pulses_hot_plug() {
+    let mut pair = repeater(source(), &[Branch::Absent], 0);
+    assert!(!pair.run(ms(300)).tx.status().repeater);
+    let mut frame = pair.engine.encrypt(picture(), Content::Own).unwrap();
+    assert_eq!(pair.rx.handle_frame(pair.now, &mut frame).1, Content::Black);
+    pair.tell_sink(Event::Branches(vec![known(&[TV], 1)]));
+    pair.run(ms(500)).assert_protected();
+    let [.., (fell, false), (rose, true)] = pair.hot_plug[..] else {
+        panic!("{:?}", pair.hot_plug)
+    };
+    assert!(rose - fell > ms(100) && pair.tx.status().repeater);
+}
+
+#[test]
+fn a_missing_or_wrong_acknowledgement_raises_reauth_req() {
+    for acknowledge in [false, true] {
+        let mut pair = repeater(source(), &[known(&[TV], 1)], 0);
+        pair.run(ms(300))
+            .tell_sink(Event::Branches(vec![known(&[PROJECTOR], 1)]));
+        pair.rx.handle_transfer(pair.now, &[0x80], 27);
+        pair.rx.handle_timeout(pair.now + ms(2000));
+        assert_eq!(pair.rx.handle_transfer(pair.now + ms(2000), &[], 2), [0, 0]);
+        let code = if acknowledge {
+            pair.rx.handle_transfer(
+                pair.now + ms(2000),
+                &[&[0x60, 15][..], &[0; 16]].concat(),
+                0,
+            );
+            Code::AckMismatch
+        } else {
+            pair.rx
+                .handle_timeout(pair.rx.receiver().poll_timeout().unwrap());
+            Code::AckTimeout
+        };
+        assert_eq!(pair.rx.handle_transfer(pair.now + ms(2001), &[], 2), [0, 8]);
+        assert_eq!(pair.rx.receiver().status().fault.unwrap().code, code);
+    }
+}
+
+#[test]
+fn a_new_sink_gets_content_only_once_the_source_has_acknowledged_it() {
+    let (old, new) = (known(&[TV], 1), known(&[PROJECTOR], 1));
+    let mut pair = repeater(source(), std::slice::from_ref(&old), 1);
+    pair.run(ms(300))
+        .tell_sink(Event::Branches(vec![old.clone(), new.clone()]));
+    assert_eq!(pair.rx.receiver().demand_for(&old), Demand::of_type(1));
+    assert_eq!(pair.rx.receiver().demand_for(&new), Demand::Link);
+    assert_eq!(
+        pair.run(ms(1000)).rx.receiver().demand_for(&new),
+        Demand::of_type(1)
+    );
+}
+
+#[test]
+fn a_forged_stream_manage_cannot_lower_the_type() {
+    let mut pair = repeater(source(), &[known(&[TV], 1)], 1);
+    pair.run(ms(300));
+    pair.rx
+        .handle_transfer(pair.now, &[0x60, 16, 0, 0, 1, 0, 1, 0, 0], 0);
+    assert_eq!(pair.rx.receiver().streams(), [Stream::new(0, 1)]);
+}
+
+#[test]
+fn a_relay_reports_a_1_4_display_and_keeps_type_1_from_it() {
+    let mut relay = source();
+    relay.relay = true;
+    let mut pair = Pair::new(relay, old_sink()).connect_for(Demand::Link);
+    let Branch::Known(tree) = pair.run(ms(300)).tx.branch() else {
+        panic!()
+    };
+    assert_eq!(
+        (tree.devices, tree.depth, tree.hdcp1),
+        (vec![id("511ef21acd")], 1, true)
+    );
+    pair.tell(transmitter::Event::Demand(Demand::of_type(0)));
+    assert_eq!(pair.send(picture(), Content::Protected(0)).1, picture());
+    for reserved_too in [1, 7] {
+        assert_ne!(
+            pair.send(picture(), Content::Protected(reserved_too)).1,
+            picture()
+        );
+    }
+    pair.tell(transmitter::Event::Demand(Demand::of_type(1)));
+    pair.run(ms(300)).assert_refused(Code::Type1Unmet);
+    assert_ne!(pair.send(picture(), Content::Protected(1)).1, picture());
+}
+
+#[test]
+fn protected_content_never_leaves_a_clear_output() {
+    let mut pair = Pair::display().connect_for(Demand::None);
+    assert_ne!(
+        pair.run(ms(300)).send(picture(), Content::Protected(0)).1,
+        picture()
+    );
+}
+
+#[test]
+fn a_1_4_source_reads_receiver_ids_least_significant_byte_first() {
+    let mut pair = repeater(old_source(), &[known(&["8ba44742fb"], 1)], 0);
+    pair.run(ms(300)).assert_protected();
+    assert_eq!(
+        pair.rx.handle_transfer(pair.now, &[0x41], 7),
+        [0x01, 0x11, 0xfb, 0x42, 0x47, 0xa4, 0x8b]
+    );
+}
+
+#[test]
+fn hdcp_1_has_room_for_127_devices_and_7_levels() {
+    for (devices, depth, code) in [
+        (127, 7, None),
+        (128, 7, Some(Code::MaxDevices)),
+        (127, 8, Some(Code::MaxDepth)),
+    ] {
+        let mut pair = repeater(old_source(), &[known(&vec![TV; devices], depth)], 0);
+        pair.run(ms(300));
+        assert_eq!(pair.tx.status().fault.map(|fault| fault.code), code);
+        assert_eq!(
+            pair.tx.status().protection == Protection::Enabled,
+            code.is_none()
+        );
+    }
+}
+
+#[test]
+fn under_hdcp_1_a_new_device_pulses_hot_plug() {
+    let mut pair = repeater(old_source(), &[known(&[TV], 1), Branch::Absent], 0);
+    pair.run(ms(300)).tell_sink(Event::Branches(vec![
+        known(&[TV], 1),
+        known(&[PROJECTOR], 1),
+    ]));
+    pair.assert_refused(Code::Unplugged);
+    assert_eq!(
+        pair.run(ms(500)).tx.status().topology.devices,
+        [id(TV), id(PROJECTOR)]
+    );
+}
