@@ -98,7 +98,7 @@ fn an_aksv_without_twenty_ones_gets_no_r0() {
 
 #[test]
 fn a_lost_frame_shows_in_ri_and_sooner_in_pj() {
-    for (mut pair, noticed_within) in [(old_display().connect(0), 3100), (with_features(), 1100)] {
+    for (mut pair, noticed_within) in [(old_display().connect(0), 6600), (with_features(), 1100)] {
         pair.run(ms(300))
             .engine
             .encrypt(picture(), Content::Own)

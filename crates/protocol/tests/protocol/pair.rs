@@ -26,7 +26,9 @@ pub(crate) fn id(text: &str) -> ReceiverId {
 }
 
 pub(crate) fn source() -> transmitter::Config {
-    transmitter::Config::new(facsimile::keys(false))
+    let mut config = transmitter::Config::new(facsimile::keys(false));
+    config.frame_exact = true;
+    config
 }
 
 pub(crate) fn sink(repeater: bool) -> receiver::Config {
@@ -295,10 +297,11 @@ impl Pair {
             self.faults
         );
         assert!(
-            self.engine
-                .begin_frame(Content::Own, false, 0)
-                .unwrap()
-                .withheld
+            self.send(picture(), Content::Own)
+                .1
+                .lines()
+                .flatten()
+                .all(|&byte| byte == 0)
         );
         status.fault.unwrap()
     }
