@@ -1,1 +1,3 @@
 //! Virtual HDCP equipment.
+
+pub mod card;

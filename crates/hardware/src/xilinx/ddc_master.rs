@@ -62,7 +62,8 @@ impl Bus for DdcMaster {
         core.write(CTRL, self.0.plan.clock_hz.div_ceil(2 * BUS_HZ) << 16);
         let result = transfer.run(messages);
         core.write(CTRL_CLR, RUN);
-        result
+        // Writes are posted, and deadlines are counted from here.
+        result.and(transfer.get(CTRL).map(drop))
     }
 }
 

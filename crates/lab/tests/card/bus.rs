@@ -1,0 +1,121 @@
+//! The TX core's DDC master and hot plug.
+
+use hdcp_hardware::cable::EdidRom;
+use hdcp_hardware::{HotPlug, edid};
+use hdcp_lab::card::Defects;
+use hdcp_protocol::Code;
+use hdcp_protocol::port::TransferError;
+
+use crate::bench::*;
+
+fn counting(read: usize) -> Vec<u8> {
+    (0..read).map(|index| index as u8).collect()
+}
+
+#[test]
+fn each_access_is_one_transaction() {
+    let seen = Shared::default();
+    let log: Shared<Vec<_>> = seen.clone();
+    let bench = Bench::output_to(move |address, write, read| {
+        if write.len() + read > 0 {
+            log.lock().push((write.to_vec(), read));
+        }
+        (address == 0x3a).then(|| counting(read))
+    });
+    let mut ddc = bench.parts("clock_hz = 100_000_000").ddc.unwrap();
+    let mut certificate = [0; 534];
+    ddc.transfer(0x3a, &[0x80], &mut certificate).unwrap();
+    assert_eq!(certificate[..], counting(534));
+    assert_eq!(ddc.transfer(0x3b, &[0], &mut [0]), Err(TransferError::Nack));
+    ddc.transfer(0x3a, &counting(300), &mut []).unwrap();
+    ddc.transfer(0x3a, &[], &mut [0; 2]).unwrap();
+    assert_eq!(
+        *seen.lock(),
+        [(vec![0x80], 534), (counting(300), 0), (vec![], 2)]
+    );
+    assert_eq!(bench.card.with(|card| card.read(0x84)) >> 16, 500);
+}
+
+#[test]
+fn an_edid_is_read_through_its_segments() {
+    let two = edid::build("Wide", true);
+    let mut four = [&two[..128], &[0; 128], &two[128..], &[0; 128]].concat();
+    four[126] += 2;
+    four[127] = four[127].wrapping_sub(2);
+    let mut rom = EdidRom::new(four.clone());
+    let bench = Bench::output_to(move |address, write, read| rom.transfer(address, write, read));
+    assert_eq!(edid::read(bench.parts("").ddc.unwrap().as_mut()), Ok(four));
+}
+
+#[test]
+fn a_broken_master_fails_by_a_deadline_and_recovers() {
+    let bench = Bench::output_to(|_, _, read| Some(counting(read)));
+    let mut ddc = bench.parts("").ddc.unwrap();
+    type Break = fn(&mut Defects);
+    let cases: [(Break, _, _); 4] = [
+        (|it| it.ddc_hangs = true, Code::BusError, "deadline"),
+        (|it| it.ddc_times_out = true, Code::BusError, "timed out"),
+        (
+            |it| it.ddc_overruns = true,
+            Code::BusError,
+            "16 of 33 bytes",
+        ),
+        (|it| it.all_ones = true, Code::CardLost, "all ones"),
+    ];
+    for (spoil, code, words) in cases {
+        let mut read = [0; 33];
+        bench.card.with(|card| spoil(&mut card.defects));
+        let Err(TransferError::Bus(fault)) = ddc.transfer(0x3a, &[0x80], &mut read) else {
+            panic!("no fault for {words}");
+        };
+        assert!(
+            fault.code == code && fault.message.contains(words),
+            "{fault}"
+        );
+        bench.card.with(|card| card.defects = Defects::default());
+        ddc.transfer(0x3a, &[0x80], &mut read).unwrap();
+        assert_eq!(read[..], counting(33));
+    }
+}
+
+fn sample(line: &mut dyn HotPlug) -> (bool, bool) {
+    let level = line.sample().unwrap();
+    (level.high, level.dropped)
+}
+
+#[test]
+fn hot_plug_interrupts_and_no_pulse_is_missed() {
+    let bench = Bench::output();
+    let mut line = bench.parts("").hot_plug.unwrap();
+    assert_eq!(sample(line.as_mut()), (false, false));
+    let timing = [0x74, 0x78, 0x7c].map(|at| bench.card.with(|card| card.read(at)));
+    assert_eq!(timing, [100_000, 0x0063_0032, 0x000a_0064]);
+    let mut after = |levels: &[bool]| {
+        assert!(!has_news(line.as_ref()));
+        bench.card.with(|card| match levels {
+            [] => card.toggle_hot_plug(),
+            _ => levels.iter().for_each(|&high| card.set_plugged(high)),
+        });
+        eventually(|| has_news(line.as_ref()));
+        sample(line.as_mut())
+    };
+    assert_eq!(after(&[true]), (true, false));
+    assert_eq!(after(&[false, true]), (true, true));
+    assert_eq!(after(&[]), (true, true));
+    assert_eq!(after(&[false]), (false, true));
+}
+
+#[test]
+fn a_missing_or_stuck_interrupt_gives_way_to_polling() {
+    for stuck in [false, true] {
+        let bench = Bench::output();
+        bench.card.with(|card| {
+            (card.defects.stuck_interrupt, card.defects.no_interrupt) = (stuck, !stuck);
+        });
+        let mut line = bench.parts("").hot_plug.unwrap();
+        eventually(|| line.sample().is_ok() && line.descriptor().is_none());
+        assert!(line.poll_interval().unwrap().as_millis() <= 250);
+        bench.card.with(|card| card.set_plugged(true));
+        assert_eq!(sample(line.as_mut()), (true, false));
+    }
+}
