@@ -12,7 +12,7 @@ use zbus::{Connection, DynamicType, Message, OwnedObjectPath, Type};
 
 use crate::dictionary::{Dictionary, Field, Incoming};
 use crate::error::{bus_text, fault_from_bus};
-use crate::names::{DAEMON, MANAGER, OBJECTS, PORT, PROPERTIES, ROOT, port_path};
+use crate::names::{BUS, BUS_PATH, DAEMON, MANAGER, OBJECTS, PORT, PROPERTIES, ROOT, port_path};
 use crate::ring::{Capture, FrameRing, Handles};
 use crate::status::ManagerProperties;
 use crate::{Endpoint, PortStatus, Prospect, SrmSummary, Statistics, Status, TraceRecord};
@@ -50,7 +50,8 @@ impl Client {
         };
         let mut reasons = Vec::new();
         for place in places {
-            let reason = match tokio::time::timeout(CONNECT_TIMEOUT, Self::open(&place)).await {
+            let reason = match tokio::time::timeout(CONNECT_TIMEOUT, Self::open(&place, true)).await
+            {
                 Ok(Ok(client)) => return Ok(client),
                 Ok(Err(error)) => fault_from_bus(error).message,
                 Err(_) => format!("no answer in {} s", CONNECT_TIMEOUT.as_secs()),
@@ -61,7 +62,15 @@ impl Client {
         Err(Fault::new(Code::Unreachable, message))
     }
 
-    async fn open(endpoint: &Endpoint) -> zbus::Result<Self> {
+    /// Connects without making the bus start a daemon that somebody has stopped.
+    pub(crate) async fn reconnect(endpoint: &Endpoint) -> Option<Self> {
+        tokio::time::timeout(CONNECT_TIMEOUT, Self::open(endpoint, false))
+            .await
+            .ok()?
+            .ok()
+    }
+
+    async fn open(endpoint: &Endpoint, activate: bool) -> zbus::Result<Self> {
         let builder = match endpoint {
             Endpoint::Socket(path) => {
                 let stream = tokio::net::UnixStream::connect(path).await?;
@@ -73,6 +82,11 @@ impl Client {
         };
         let connection = builder.method_timeout(CALL_TIMEOUT).build().await?;
         let name = connection.is_bus().then_some(DAEMON);
+        if connection.is_bus() && !activate {
+            connection
+                .call_method(Some(BUS), BUS_PATH, Some(BUS), "GetNameOwner", &DAEMON)
+                .await?;
+        }
         let reply = connection
             .call_method(name, ROOT, Some(PROPERTIES), "GetAll", &MANAGER)
             .await?;

@@ -1,15 +1,17 @@
 //! The D-Bus interface of hdcpd, from both ends, and the frame ring. `docs/dbus.md` is the contract.
 //!
+//! [`Client`] makes single calls. A player wants [`Keeper`], which outlives restarts of the daemon:
+//!
 //! ```no_run
-//! use hdcp_client::{Client, Endpoint};
+//! use hdcp_client::{Endpoint, Keeper};
 //!
 //! # async fn play() -> Result<(), hdcp_client::Fault> {
-//! let client = Client::connect(&Endpoint::from_env()).await?;
-//! let _lease = client.protect("out0", 1).await?;
-//! let mut watcher = client.watch().await?;
+//! let keeper = Keeper::connect(&Endpoint::from_env()).await?;
+//! let _lease = keeper.protect("out0", 1).await?;
+//! let (_, mut changes) = keeper.subscribe();
 //! loop {
-//!     println!("full quality: {}", watcher.status().port("out0")?.protects(1));
-//!     watcher.changed().await?;
+//!     println!("full quality: {}", keeper.status().port("out0")?.protects(1));
+//!     let _ = changes.recv().await;
 //! }
 //! # }
 //! ```
@@ -20,6 +22,7 @@ mod dictionary;
 mod client;
 mod endpoint;
 mod error;
+mod keeper;
 mod names;
 mod policy;
 mod records;
@@ -31,6 +34,7 @@ mod watcher;
 pub use client::{Client, Lease};
 pub use endpoint::{Endpoint, SYSTEM_SOCKET, demo_socket};
 pub use hdcp_protocol::{Code, Fault, OutputMode, ReceiverId, Version};
+pub use keeper::{Keeper, KeptLease};
 pub use policy::{Level, Prospect, Requirement, Verdict};
 pub use records::{SrmSummary, Statistics, TraceKind, TraceRecord};
 pub use status::{Link, PortStatus, Protection, Role, Status, StreamStatus};

@@ -90,6 +90,15 @@ pub(crate) fn check_content_type(content_type: u8) -> Result<(), Fault> {
     Err(Fault::new(Code::InvalidArgument, message).with_hint("Give 0 or 1."))
 }
 
+/// Whether the failure stays until somebody changes the equipment or the SRM.
+pub(crate) fn is_lasting(code: Code) -> bool {
+    use Code::{MaxDepth, MaxDevices, NotCapable, Revoked, SrmDamaged, Type1Unmet};
+    matches!(
+        code,
+        MaxDepth | MaxDevices | NotCapable | Revoked | SrmDamaged | Type1Unmet
+    )
+}
+
 impl PortStatus {
     /// The protection in force from this port to the farthest display.
     pub fn level(&self) -> Level {
@@ -126,20 +135,13 @@ impl PortStatus {
     }
 
     fn bar(&self, wanted: Requirement) -> Option<&str> {
-        use Code::{MaxDepth, MaxDevices, NotCapable, Revoked, SrmDamaged};
-        let lasting = |fault: &&Fault| {
-            matches!(
-                fault.code,
-                MaxDepth | MaxDevices | NotCapable | Revoked | SrmDamaged
-            )
-        };
         let needs_v2 = wanted.tenths >= 20;
         let old_sink = self.sink_version == Some(Version::V1);
         Some(if self.role != Role::Transmitter {
             "the port is an input"
         } else if !self.connected {
             "nothing is attached"
-        } else if let Some(fault) = self.failure().filter(lasting) {
+        } else if let Some(fault) = self.failure().filter(|fault| is_lasting(fault.code)) {
             &fault.message
         } else if needs_v2 && !self.supported_versions.contains(&Version::V2) {
             "the port is limited to HDCP 1.4"

@@ -165,8 +165,11 @@ impl PortStatus {
             return None;
         }
         Some(match &self.last_error {
-            Some(fault) if self.protection != Protection::Enabled => fault.clone(),
-            Some(fault) if fault.code == Code::Type1Unmet => fault.clone(),
+            Some(fault)
+                if self.protection != Protection::Enabled || fault.code == Code::Type1Unmet =>
+            {
+                fault.clone()
+            }
             _ if !self.connected => Fault::new(Code::Unplugged, "nothing is attached"),
             _ => Fault::new(Code::Authenticating, "authentication has not finished"),
         })

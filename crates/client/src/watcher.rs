@@ -3,7 +3,7 @@
 use std::num::NonZeroUsize;
 
 use futures_lite::{StreamExt, future};
-use hdcp_protocol::{Code, Fault};
+use hdcp_protocol::Fault;
 use zbus::{Message, MessageStream};
 
 use crate::dictionary::{Dictionary, Incoming};
@@ -69,11 +69,17 @@ impl Watcher {
                 () = departure(&mut self.departures) => None,
                 signal = self.signals.next() => signal.and_then(Result::ok),
             };
-            let signal = signal.ok_or_else(|| Fault::new(Code::Unreachable, "hdcpd has gone"))?;
+            let signal = signal.ok_or_else(crate::keeper::gone)?;
             if self.apply(&signal) == Some(true) {
                 return Ok(&self.status);
             }
         }
+    }
+
+    /// Reads the status again, so that it reflects every call that has returned.
+    pub(crate) async fn refresh(&mut self) -> Result<&Status, Fault> {
+        self.stale = true;
+        self.changed().await
     }
 
     /// Reads until no signal came meanwhile, since such a signal may be older than the reading.
