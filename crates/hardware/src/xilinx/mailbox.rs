@@ -130,7 +130,7 @@ impl Sink {
             }
             _ => return Ok(()),
         }
-        core.read(DDC_CTRL).map(drop)
+        self.port.flush()
     }
 
     fn poll(&mut self, ri_is_current: &AtomicBool) -> Result<Vec<MailboxEvent>, Fault> {
@@ -166,7 +166,7 @@ impl Sink {
             && let Some(ri) = take_ri(core)?
         {
             self.port.write(offset::RI, &ri.to_le_bytes());
-            self.inputs.core.read(DDC_CTRL)?;
+            self.port.flush()?;
         }
         Ok(events)
     }

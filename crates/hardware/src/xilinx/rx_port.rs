@@ -80,6 +80,7 @@ impl RxPort {
             let written = self.take_written()?;
             events.extend(split(&written).into_iter().map(PortEvent::Message));
         }
+        self.flush()?;
         Ok(Some(events))
     }
 
@@ -110,6 +111,11 @@ impl RxPort {
                     .fault(Code::NotSupported, "cannot show that on its port"));
             }
         }
+        self.flush()
+    }
+
+    /// Writes are posted: a read brings them to where the source can see them.
+    pub(super) fn flush(&self) -> Result<(), Fault> {
         self.core.read(DDC_CTRL).map(drop)
     }
 
