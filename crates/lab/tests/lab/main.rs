@@ -1,0 +1,10 @@
+//! The lab's equipment, its commands and its compliance runner.
+
+mod cables;
+mod devices;
+
+use std::time::Duration;
+
+fn ms(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
