@@ -132,6 +132,12 @@ impl DeviceKeys {
     }
 }
 
+impl PartialEq for DeviceKeys {
+    fn eq(&self, other: &Self) -> bool {
+        self.ksv == other.ksv && bool::from(self.keys.ct_eq(&other.keys))
+    }
+}
+
 impl fmt::Debug for DeviceKeys {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "DeviceKeys({})", self.ksv)

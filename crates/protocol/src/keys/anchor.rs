@@ -15,7 +15,7 @@ use crate::{Code, Fault, Version};
 const RSA_BITS: u32 = 3072;
 
 /// The RSA key of HDCP 2 and the DSA key of HDCP 1.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Anchors {
     rsa: Arc<rsa::PublicKey>,
     dsa: Arc<dsa::VerifyingKey>,

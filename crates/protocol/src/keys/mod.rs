@@ -15,7 +15,7 @@ pub use text::decode_text;
 use crate::{DeviceKeys, Lc128};
 
 /// Everything that a port may need. A version whose keys are missing is not spoken.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Keys {
     /// The public keys that certificates and SRMs must verify under.

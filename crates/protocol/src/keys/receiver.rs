@@ -159,6 +159,13 @@ impl ReceiverKey {
     }
 }
 
+/// A certificate has just one private key.
+impl PartialEq for ReceiverKey {
+    fn eq(&self, other: &Self) -> bool {
+        self.certificate == other.certificate
+    }
+}
+
 impl fmt::Debug for ReceiverKey {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "ReceiverKey({})", self.certificate.id())

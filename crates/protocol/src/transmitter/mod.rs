@@ -77,10 +77,7 @@ impl Transmitter {
             Event::Demand(demand) => self.demand(demand),
             Event::Revocations(revocations) => self.revocations(revocations),
             Event::Reauthenticate => self.begin(),
-            Event::Failed(fault) if !self.connected => {
-                self.fault = Some(fault);
-                Ok(())
-            }
+
             Event::Failed(fault) => Err(fault),
             event => match (&mut self.phase, event) {
                 (Phase::V2(auth), Event::Pairing(pairing)) => auth.pairing(&mut self.cx, pairing),
@@ -179,11 +176,9 @@ impl Transmitter {
         self.in_flight = self.in_flight.map(|_| InFlight::Abandoned);
         self.history = History::default();
         self.cx.sink = Default::default();
-        if high {
-            // Why the line could not be read is past; why the last link was lost still holds.
-            self.fault
-                .take_if(|fault| !matches!(fault.code, Code::Unplugged | Code::Suspended));
-        } else if self.cx.is_desired() {
+        // Why the last link was lost holds until the next is up.
+        self.fault.take_if(|fault| fault.code != Code::Unplugged);
+        if !high && self.cx.is_desired() {
             let fault = Fault::new(Code::Unplugged, "hot plug dropped");
             self.cx.note(Note::Failed(fault.clone()));
             self.fault = Some(fault);
@@ -210,8 +205,9 @@ impl Transmitter {
         let hopeless = matches!(self.phase, Phase::V1(_)) && self.cx.refuses_hdcp1();
         let waiting = matches!(self.phase, Phase::Pause) && !self.cx.config.relay;
         if before == Demand::None || !self.cx.is_desired() || retyped || hopeless || waiting {
-            self.fault
-                .take_if(|fault| !self.cx.is_desired() || fault.code == Code::Type1Unmet);
+            self.fault.take_if(|fault| {
+                before == Demand::None || !self.cx.is_desired() || fault.code == Code::Type1Unmet
+            });
             self.history.demand_changed();
             return self.begin();
         }
@@ -266,7 +262,7 @@ impl Transmitter {
             self.cx.sink.hdmi.get_or_insert(true);
         }
         if !self.cx.is_desired() {
-            self.phase = Phase::Idle;
+            (self.phase, self.fault) = (Phase::Idle, None);
             return Ok(());
         }
         self.phase = match self.history.choose(&self.cx, best)? {
@@ -298,12 +294,10 @@ impl Transmitter {
             Phase::V2(_) => Some(Version::V2),
             Phase::Idle | Phase::Probe(_) | Phase::Pause => None,
         };
-        self.stop(Phase::Pause);
         if !self.connected {
-            self.phase = Phase::Idle;
-            self.fault = Some(fault);
             return;
         }
+        self.stop(Phase::Pause);
         self.cx.want_edid();
         self.cx.alarm = self.history.failed(&mut self.cx, version, &fault);
         // A sink without HDCP is no fault while nobody wants protection.

@@ -2,7 +2,7 @@
 
 use super::{Phase, Transmitter};
 use crate::stream::strictest_type;
-use crate::{Branch, Code, Fault, OutputMode, Protection, Status, Stream, Topology, Version};
+use crate::{Branch, Code, Fault, OutputMode, Protection, Status, Stream, Version};
 
 impl Transmitter {
     /// The version of the link, once the sink and all behind it are verified.
@@ -112,13 +112,9 @@ impl Transmitter {
                 .filter(|_| version == Some(Version::V1)),
             content_type: strictest_type(wanted),
             streams: self.output.1.clone(),
-            receiver: sink.id.filter(|_| desired),
+            receiver: sink.id,
             repeater: sink.repeater,
-            topology: if desired {
-                sink.topology.clone()
-            } else {
-                Topology::default()
-            },
+            topology: sink.topology.clone(),
             hdmi: sink.hdmi,
             fault,
         }
