@@ -1,3 +1,22 @@
-//! The HDCP daemon.
+//! hdcpd: HDCP 2.3 and 1.4 for HDMI output and capture cards.
 
-fn main() {}
+mod access;
+mod check;
+mod cli;
+mod config;
+mod daemon;
+mod demo;
+mod endpoints;
+mod files;
+mod leases;
+mod logging;
+mod port;
+mod process;
+mod run;
+mod service;
+mod store;
+mod systemd;
+
+fn main() -> std::process::ExitCode {
+    cli::main()
+}

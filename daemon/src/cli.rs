@@ -1,0 +1,88 @@
+//! The command line.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use hdcp_protocol::{Code, Fault};
+
+use crate::config::{self, Config};
+use crate::{check, demo, logging, process, run};
+
+/// HDCP 2.3 and 1.4 for HDMI output and capture cards.
+///
+/// Stays in the foreground and logs to standard error. SIGHUP reloads the configuration, and
+/// SIGTERM ends it. HDCPD_LOG sets the level: error, warn, info or debug.
+#[derive(Parser)]
+#[command(name = "hdcpd", version)]
+struct Arguments {
+    /// The configuration
+    #[arg(long, value_name = "FILE", default_value = "/etc/hdcpd/hdcpd.toml")]
+    config: PathBuf,
+    /// Examine the configuration, keys, permissions, adapters and sinks, and exit
+    #[arg(long, group = "task")]
+    check: bool,
+    /// Print the findings of --check as JSON
+    #[arg(long, requires = "check")]
+    json: bool,
+    /// Run with virtual displays and test keys; needs no root, bus or configuration
+    #[arg(long, group = "task")]
+    demo: bool,
+    /// Exit after the demo's report
+    #[arg(long, requires = "demo")]
+    once: bool,
+    /// Blank every card that no daemon owns, wipe its keys, and exit
+    #[arg(long, group = "task")]
+    blank: bool,
+    /// Write the man page and shell completions
+    #[arg(long, group = "task", value_name = "DIR", hide = true)]
+    generate: Option<PathBuf>,
+}
+
+pub(crate) fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    process::forbid_core_dumps();
+    if arguments.check {
+        return check::report(&arguments.config, arguments.json);
+    }
+    let log = logging::start(arguments.demo);
+    let result = if let Some(folder) = &arguments.generate {
+        generate(folder).map_err(|error| {
+            Fault::new(Code::InvalidArgument, error.to_string()).about(folder.display())
+        })
+    } else if arguments.blank {
+        blank(&arguments.config)
+    } else if arguments.demo {
+        run::on_runtime(demo::run(arguments.once))
+    } else {
+        process::prepare();
+        Config::load(&arguments.config)
+            .and_then(|config| run::on_runtime(run::serve(config, &arguments.config)))
+    };
+    if let Err(fault) = &result {
+        tracing::error!("{fault}");
+    }
+    log.finish();
+    if result.is_ok() {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    }
+}
+
+/// Reads no key, and tries every card before it reports a failure.
+fn blank(file: &Path) -> Result<(), Fault> {
+    let results = config::ports_of(file)?
+        .into_iter()
+        .map(|port| port.wiring.blank().map_err(|fault| fault.about(port.name)));
+    results.collect::<Vec<_>>().into_iter().collect()
+}
+
+fn generate(folder: &Path) -> std::io::Result<()> {
+    use clap_complete::Shell::{Bash, Fish, Zsh};
+    std::fs::create_dir_all(folder)?;
+    clap_mangen::generate_to(Arguments::command(), folder)?;
+    [Bash, Zsh, Fish].into_iter().try_for_each(|shell| {
+        clap_complete::generate_to(shell, &mut Arguments::command(), "hdcpd", folder).map(drop)
+    })
+}

@@ -1,0 +1,392 @@
+//! The `[[port]]` tables.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use hdcp_client::Role;
+use hdcp_hardware::{DdcSpec, Direction, EngineSpec, HotPlugSpec, Layout, Wiring, edid};
+use hdcp_protocol::keys::{Anchors, Keys, facsimile};
+use hdcp_protocol::{Fault, Link, MAX_STREAMS, Stream, Version};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::{KeyRing, Source, invalid};
+use crate::files;
+
+const MAX_PORTS: usize = 1024;
+const MAX_NAME_BYTES: usize = 64;
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum RoleName {
+    Transmitter,
+    Receiver,
+    Repeater,
+}
+
+#[derive(Clone, Copy, Default, Deserialize, PartialEq)]
+#[serde(rename_all = "kebab-case")]
+enum Protect {
+    #[default]
+    OnDemand,
+    Always,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum LinkName {
+    #[default]
+    Hdmi,
+    Gvif,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+enum VersionName {
+    #[default]
+    #[serde(rename = "auto")]
+    Auto,
+    #[serde(rename = "1.4")]
+    V1,
+    #[serde(rename = "2.2", alias = "2.3")]
+    V2,
+}
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(try_from = "i64")]
+struct ContentType(u8);
+
+impl TryFrom<i64> for ContentType {
+    type Error = String;
+
+    fn try_from(value: i64) -> Result<Self, String> {
+        matches!(value, 0 | 1)
+            .then_some(Self(value as u8))
+            .ok_or_else(|| format!("content_type is {value}, and must be 0 or 1"))
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StreamTable {
+    id: u16,
+    #[serde(default)]
+    content_type: ContentType,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PortTable {
+    name: String,
+    role: RoleName,
+    ddc: DdcSpec,
+    #[serde(default)]
+    engine: EngineSpec,
+    hotplug: Option<HotPlugSpec>,
+    card: Option<Layout>,
+    #[serde(default)]
+    protect: Protect,
+    #[serde(default)]
+    content_type: ContentType,
+    #[serde(default)]
+    version: VersionName,
+    advance_cipher: Option<bool>,
+    #[serde(default)]
+    link: LinkName,
+    #[serde(default)]
+    streams: Vec<StreamTable>,
+    #[serde(default)]
+    outputs: Vec<String>,
+    edid: Option<PathBuf>,
+}
+
+/// Everything that a port runs on. A reload restarts the port only if this changes.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct PortConfig {
+    pub(crate) name: String,
+    pub(crate) role: Role,
+    pub(crate) wiring: Wiring,
+    /// The type that is wanted without any lease.
+    pub(crate) always: Option<u8>,
+    pub(crate) pinned: Option<Version>,
+    pub(crate) advance_cipher: bool,
+    pub(crate) link: Link,
+    /// An output's own streams, each with the least type that it gets.
+    pub(crate) streams: Vec<Stream>,
+    pub(crate) outputs: Vec<String>,
+    /// The repeater that feeds this output.
+    pub(crate) input: Option<String>,
+    edid_file: Option<PathBuf>,
+    pub(crate) edid: Vec<u8>,
+    pub(crate) keys: Keys,
+    pub(crate) versions: Vec<Version>,
+}
+
+fn require(holds: bool, facts: &str, hint: &'static str) -> Result<(), Fault> {
+    if holds {
+        Ok(())
+    } else {
+        Err(invalid(facts, hint))
+    }
+}
+
+impl PortTable {
+    fn resolve(self, folder: &Path) -> Result<PortConfig, Fault> {
+        let (role, direction) = match self.role {
+            RoleName::Transmitter => (Role::Transmitter, Direction::Output),
+            RoleName::Receiver => (Role::Receiver, Direction::Input),
+            RoleName::Repeater => (Role::Repeater, Direction::Input),
+        };
+        let (output, gvif) = (
+            direction == Direction::Output,
+            matches!(self.link, LinkName::Gvif),
+        );
+        let in_software =
+            matches!(self.ddc, DdcSpec::Cable(_)) && self.engine == EngineSpec::Software;
+        let mut streams: Vec<Stream> = self
+            .streams
+            .iter()
+            .map(|stream| Stream::new(stream.id, stream.content_type.0))
+            .collect();
+
+        let well_named = (1..=MAX_NAME_BYTES).contains(&self.name.len())
+            && crate::logging::printable(&self.name) == self.name;
+        require(
+            well_named,
+            "the port's name is empty, too long or unprintable",
+            "Give a name of 1 to 64 printable bytes.",
+        )?;
+        require(
+            (role == Role::Repeater) != self.outputs.is_empty(),
+            "a repeater needs `outputs`, and no other role has any",
+            "List a repeater's transmitter ports in `outputs`.",
+        )?;
+        require(
+            output || self.protect == Protect::OnDemand && self.content_type.0 == 0,
+            "an input cannot ask for protection",
+            "Remove `protect` and `content_type`: the source decides.",
+        )?;
+        require(
+            self.content_type.0 == 0 || self.protect == Protect::Always,
+            r#"`content_type` needs `protect = "always"`"#,
+            "Set that, or let each lease name its type.",
+        )?;
+        require(
+            !output || self.edid.is_none(),
+            "an output has no `edid`",
+            "Remove it: the sink has its own.",
+        )?;
+        require(
+            in_software || !gvif,
+            "GVIF runs only on a cable with the software engine",
+            "No GVIF hardware interface is public.",
+        )?;
+        require(
+            in_software || self.advance_cipher != Some(true),
+            "`advance_cipher` runs only on a cable with the software engine",
+            "Remove it: cards have neither Advance Cipher nor Pj.",
+        )?;
+        require(
+            streams.is_empty() || gvif && output,
+            "only a GVIF output has `streams`",
+            r#"Set `link = "gvif"`, or remove them."#,
+        )?;
+        require(
+            streams.len() <= MAX_STREAMS,
+            "there are more than 16 streams",
+            "Spread them over several links.",
+        )?;
+        if let Some(id) = Stream::repeated_id(&streams) {
+            return Err(invalid(
+                format!("two streams have the id {id}"),
+                "Give each its own: they would share a key stream.",
+            ));
+        }
+        if streams.is_empty() {
+            streams.push(Stream::new(0, 0));
+        }
+        Ok(PortConfig {
+            name: self.name,
+            role,
+            wiring: Wiring::new(direction, self.ddc, self.engine, self.hotplug, self.card)?
+                .relative_to(folder),
+            always: (self.protect == Protect::Always).then_some(self.content_type.0),
+            pinned: match self.version {
+                VersionName::Auto => None,
+                VersionName::V1 => Some(Version::V1),
+                VersionName::V2 => Some(Version::V2),
+            },
+            advance_cipher: self.advance_cipher.unwrap_or(in_software),
+            link: if gvif { Link::Gvif } else { Link::Hdmi },
+            streams,
+            outputs: self.outputs,
+            input: None,
+            edid_file: self.edid.map(|path| folder.join(path)),
+            edid: Vec::new(),
+            keys: Keys::new(Anchors::production()),
+            versions: Vec::new(),
+        })
+    }
+}
+
+/// Checks each port, and then the ports against each other.
+pub(super) fn resolve(
+    source: &Source,
+    tables: Vec<Spanned<PortTable>>,
+) -> Result<Vec<PortConfig>, Fault> {
+    let (mut ports, mut spans, mut index, mut buses) =
+        (Vec::new(), Vec::new(), HashMap::new(), HashSet::new());
+    for table in tables {
+        let span = table.span();
+        let port = table
+            .into_inner()
+            .resolve(source.folder())
+            .and_then(|port| {
+                let ddc = port.wiring.ddc();
+                require(
+                    ports.len() < MAX_PORTS,
+                    "there are more than 1024 ports",
+                    "Spread them over several daemons.",
+                )?;
+                require(
+                    index.insert(port.name.clone(), ports.len()).is_none(),
+                    &format!("two ports are named {:?}", port.name),
+                    "Rename one.",
+                )?;
+                // A cable has two ends, which may both be here.
+                let unshared = *ddc == DdcSpec::Card
+                    || buses.insert((ddc.to_string(), port.role == Role::Transmitter));
+                require(
+                    unshared,
+                    &format!("two ports use {ddc}"),
+                    "Give each port its own `ddc`.",
+                )
+                .map(|()| port)
+            });
+        ports.push(port.map_err(|fault| source.at(span.clone(), fault))?);
+        spans.push(span);
+    }
+    for (at, span) in spans.into_iter().enumerate() {
+        let (input, link) = (ports[at].name.clone(), ports[at].link);
+        for name in ports[at].outputs.clone() {
+            let output = index
+                .get(&name)
+                .map(|&at| &mut ports[at])
+                .filter(|port| port.role == Role::Transmitter);
+            let problem = match output {
+                None => "is not a transmitter port",
+                Some(output) if output.link != link => "has another `link`",
+                Some(output) => match output.input.replace(input.clone()) {
+                    None => continue,
+                    Some(_) => "is listed twice",
+                },
+            };
+            let hint = "Each of `outputs` is a transmitter port of the same `link`, and belongs to one repeater.";
+            return Err(source.at(
+                span,
+                invalid(format!("the output {name:?} {problem}"), hint),
+            ));
+        }
+    }
+    Ok(ports)
+}
+
+impl PortConfig {
+    pub(crate) fn transmitter(&self) -> hdcp_protocol::transmitter::Config {
+        let mut config = hdcp_protocol::transmitter::Config::new(self.keys.clone());
+        (
+            config.link,
+            config.pinned,
+            config.features_1_1,
+            config.relay,
+        ) = (
+            self.link,
+            self.pinned,
+            self.advance_cipher,
+            self.input.is_some(),
+        );
+        config
+    }
+
+    pub(crate) fn receiver(&self) -> hdcp_protocol::receiver::Config {
+        let mut config = hdcp_protocol::receiver::Config::new(self.keys.clone());
+        (config.link, config.pinned, config.features_1_1) =
+            (self.link, self.pinned, self.advance_cipher);
+        config.hdmi = edid::Sink::parse(&self.edid).is_none_or(|sink| sink.hdmi);
+        config
+    }
+
+    /// Adds what comes from other files: the keys, and an input's EDID.
+    pub(super) fn load(&mut self, ring: &KeyRing) -> Result<(), Fault> {
+        require(
+            ring.facsimile || !self.wiring.is_simulated(),
+            "a card model would be sent the keys",
+            "Use it with `facsimile = true` alone.",
+        )?;
+        self.keys = ring.keys.clone();
+        if ring.facsimile && self.role == Role::Repeater {
+            self.keys.receiver = Some(facsimile::r1());
+        }
+        if !self.wiring.supports(Version::V1) {
+            (self.keys.hdcp1_transmitter, self.keys.hdcp1_receiver) = (None, None);
+        }
+        if !self.wiring.supports(Version::V2) {
+            self.keys.lc128 = None;
+        }
+        let output = self.role == Role::Transmitter;
+        let speaks = |&version: &Version| {
+            if output {
+                self.transmitter().speaks(version)
+            } else {
+                self.receiver().speaks(version)
+            }
+        };
+        self.versions = [Version::V1, Version::V2]
+            .into_iter()
+            .filter(speaks)
+            .collect();
+        let hint = if output {
+            "In [keys], give `lc128` for HDCP 2 or `hdcp1_transmitter` for 1.4, or set `facsimile = true`."
+        } else {
+            "In [keys], give `lc128` and `receiver` for HDCP 2 or `hdcp1_receiver` for 1.4, or set `facsimile = true`."
+        };
+        require(
+            !self.versions.is_empty(),
+            &format!(
+                "port {:?} has no keys for a version that it may speak",
+                self.name
+            ),
+            hint,
+        )?;
+        require(
+            self.always != Some(1) || self.versions.contains(&Version::V2),
+            "Type 1 needs HDCP 2, which this port does not speak",
+            "Give it `lc128` and no `version`, or use Type 0.",
+        )?;
+        if !output {
+            self.edid = self
+                .edid_file
+                .as_deref()
+                .map_or_else(|| Ok(edid::build(&self.name, true)), read_edid)?;
+        }
+        Ok(())
+    }
+}
+
+fn read_edid(path: &Path) -> Result<Vec<u8>, Fault> {
+    let refuse = |facts: String| {
+        invalid(
+            facts,
+            "Give a binary EDID of 1 to 8 blocks, such as /sys/class/drm/*/edid holds.",
+        )
+        .about(path.display())
+    };
+    let bytes = files::read(path).map_err(|error| refuse(error.to_string()))?;
+    let whole = bytes.len() <= 8 * edid::BLOCK && bytes.len().is_multiple_of(edid::BLOCK);
+    match edid::Sink::parse(&bytes) {
+        Some(sink) if whole && sink.intact => Ok(bytes.to_vec()),
+        _ => Err(refuse(format!(
+            "these {} bytes are not a whole EDID with right checksums",
+            bytes.len()
+        ))),
+    }
+}

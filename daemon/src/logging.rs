@@ -1,0 +1,127 @@
+//! The log on standard error. A reader that stalls loses lines, and holds up no port.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::time::Duration;
+
+use tracing::{Event, Level, Subscriber};
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
+use tracing_subscriber::registry::LookupSpan;
+
+const BACKLOG: usize = 1024;
+
+/// An empty line ends the log.
+#[derive(Clone)]
+struct Queue(SyncSender<Vec<u8>>);
+
+impl Write for Queue {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        // A full queue drops the line.
+        let _ = self.0.try_send(line.to_vec());
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+struct Line {
+    journal: bool,
+}
+
+impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'static>
+    FormatEvent<S, N> for Line
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut out: Writer<'_>,
+        event: &Event<'_>,
+    ) -> fmt::Result {
+        let level = *event.metadata().level();
+        if self.journal {
+            let priority = match level {
+                Level::ERROR => 3,
+                Level::WARN => 4,
+                Level::INFO => 6,
+                _ => 7,
+            };
+            write!(out, "<{priority}>")?;
+        } else {
+            SystemTime.format_time(&mut out)?;
+            write!(out, " {level:5} ")?;
+        }
+        let mut text = String::new();
+        context.format_fields(Writer::new(&mut text), event)?;
+        writeln!(out, "{}", printable(&text))
+    }
+}
+
+/// Text that can neither start a new line nor steer a terminal.
+pub(crate) fn printable(text: &str) -> String {
+    let steers =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    text.chars()
+        .map(|c| {
+            if steers(c) {
+                c.escape_default().to_string()
+            } else {
+                c.to_string()
+            }
+        })
+        .collect()
+}
+
+pub(crate) struct Log {
+    queue: Queue,
+    ended: Receiver<()>,
+}
+
+/// The demo tells its own story, and logs only trouble.
+pub(crate) fn start(quiet: bool) -> Log {
+    let (queue, lines) = mpsc::sync_channel::<Vec<u8>>(BACKLOG);
+    let (ending, ended) = mpsc::channel();
+    std::thread::spawn(move || {
+        for line in lines.iter().take_while(|line| !line.is_empty()) {
+            // There is nowhere left to report a broken standard error.
+            let _ = io::stderr().write_all(&line);
+        }
+        drop(ending);
+    });
+    let queue = Queue(queue);
+    let level = std::env::var("HDCPD_LOG")
+        .ok()
+        .and_then(|level| level.parse().ok());
+    let writer = queue.clone();
+    tracing_subscriber::fmt()
+        .with_max_level(level.unwrap_or(if quiet { Level::ERROR } else { Level::INFO }))
+        .event_format(Line {
+            journal: std::env::var_os("JOURNAL_STREAM").is_some(),
+        })
+        .with_writer(move || writer.clone())
+        .init();
+    Log { queue, ended }
+}
+
+impl Log {
+    /// Gives the last lines a moment to get out.
+    pub(crate) fn finish(self) {
+        let _ = self.queue.0.try_send(Vec::new());
+        let _ = self.ended.recv_timeout(Duration::from_secs(1));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn control_characters_stay_text() {
+        assert_eq!(
+            super::printable("té\n<3>\x1b[2J\u{202e}"),
+            r"té\n<3>\u{1b}[2J\u{202e}"
+        );
+    }
+}

@@ -1,0 +1,101 @@
+//! Hands an input's frames to clients. The service allows it only under facsimile keys.
+
+use hdcp_cipher::Period;
+use hdcp_client::ring::{CaptureServer, Delivery, Descriptor, Handles, PeriodKind};
+use hdcp_protocol::video::{Arrival, Frame, StreamPacket};
+use hdcp_protocol::{Code, Fault};
+use parking_lot::Mutex;
+
+use super::Input;
+
+const CAPTURES_PER_PORT: usize = 4;
+/// A GVIF stream has no lines, so it is cut into the longest that a ring takes.
+const STREAM_LINE_BYTES: usize = 3 * 15_360;
+
+#[derive(Default)]
+pub(super) struct Captures(Mutex<(Vec<CaptureServer>, Descriptor)>);
+
+impl Input {
+    pub(crate) fn open_capture(&self, buffers: u32, bytes: u64) -> Result<Handles, Fault> {
+        let name = &self.config.name;
+        if self.socket.is_none() {
+            return Err(
+                Fault::new(Code::NotSupported, format!("{name} decrypts on its card"))
+                    .with_hint("Capture from the card itself."),
+            );
+        }
+        let servers = &mut self.captures.0.lock().0;
+        servers.retain_mut(CaptureServer::is_open);
+        if servers.len() == CAPTURES_PER_PORT {
+            return Err(Fault::new(
+                Code::LimitReached,
+                format!("{name} has {CAPTURES_PER_PORT} captures open already"),
+            ));
+        }
+        let (server, handles) = CaptureServer::new(buffers, bytes)?;
+        servers.push(server);
+        Ok(handles)
+    }
+}
+
+impl Captures {
+    pub(super) fn offer_frame(&self, frame: &Frame, arrival: Arrival) {
+        self.offer(0, frame.flags().avmute, arrival, frame.periods());
+    }
+
+    pub(super) fn offer_stream(&self, packet: &StreamPacket, arrival: Arrival) {
+        self.offer(
+            packet.id,
+            false,
+            arrival,
+            packet
+                .data
+                .chunks(STREAM_LINE_BYTES)
+                .map(|line| (Period::Video, line)),
+        );
+    }
+
+    fn offer<'a>(
+        &self,
+        id: u16,
+        avmute: bool,
+        arrival: Arrival,
+        periods: impl Iterator<Item = (Period, &'a [u8])> + Clone,
+    ) {
+        let (servers, descriptor) = &mut *self.0.lock();
+        if servers.is_empty() || arrival == Arrival::Undecryptable {
+            return;
+        }
+        descriptor.clear();
+        (
+            descriptor.stream_id,
+            descriptor.avmute,
+            descriptor.was_encrypted,
+        ) = (id, avmute, arrival == Arrival::Decrypted);
+        let described = periods
+            .clone()
+            .filter(|(_, data)| !data.is_empty())
+            .try_for_each(|(period, data)| {
+                descriptor.push(
+                    if period == Period::Video {
+                        PeriodKind::Video
+                    } else {
+                        PeriodKind::Island
+                    },
+                    (data.len() / 3) as u32,
+                    1,
+                )
+            });
+        let fill = |mut room: &mut [u8]| {
+            for (_, data) in periods.clone() {
+                room.split_off_mut(..data.len())
+                    .into_iter()
+                    .for_each(|room| room.copy_from_slice(data));
+            }
+        };
+        // A frame past the ring's limits is left out.
+        if described.is_ok() {
+            servers.retain_mut(|server| server.offer(descriptor, fill) != Delivery::Closed);
+        }
+    }
+}

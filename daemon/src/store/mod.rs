@@ -1,0 +1,27 @@
+//! What outlives the daemon: pairings and SRMs. `docs/store.md` gives the format.
+
+mod disk;
+mod pairings;
+mod srms;
+
+use std::sync::Arc;
+
+pub(crate) use disk::{Disk, inspect};
+use hdcp_protocol::keys::Keys;
+pub(crate) use pairings::Pairings;
+pub(crate) use srms::Srms;
+
+/// The part of the state folder that belongs to one set of keys.
+pub(crate) struct Store {
+    pub(crate) pairings: Arc<Pairings>,
+    pub(crate) srms: Srms,
+}
+
+impl Store {
+    pub(crate) fn load(disk: &Arc<Disk>, keys: &Keys) -> Self {
+        Self {
+            pairings: Pairings::load(disk.clone(), keys),
+            srms: Srms::load(disk.clone(), keys.anchors.clone()),
+        }
+    }
+}

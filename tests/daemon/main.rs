@@ -1,0 +1,1 @@
+//! The built daemon, end to end.
