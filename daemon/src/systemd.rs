@@ -43,9 +43,9 @@ pub(crate) fn attend(daemon: &Arc<Daemon>) {
     let board = daemon.board.clone();
     tokio::spawn(async move {
         loop {
-            let (status, mut changes) = board.subscribe();
-            notify(&[NotifyState::Status(&status_line(&status))]);
-            let _ = changes.recv().await;
+            let mut changes = board.subscribe();
+            notify(&[NotifyState::Status(&status_line(changes.status()))]);
+            changes.changed().await;
             // An authentication is a burst of changes.
             sleep(Duration::from_millis(300)).await;
         }

@@ -38,13 +38,10 @@ pub(crate) async fn run(endpoint: &Endpoint, json: bool) -> Result<(), Fault> {
 
 /// Shows the status now and after each change, for ever.
 pub(crate) async fn follow<Never>(keeper: &Keeper, mut show: impl FnMut(&Status)) -> Never {
-    let (status, mut changes) = keeper.subscribe();
-    show(&status);
+    let mut changes = keeper.subscribe();
     loop {
-        // After an error, which says that old changes were skipped, come the newer ones.
-        if let Ok(status) = changes.recv().await {
-            show(&status);
-        }
+        show(changes.status());
+        changes.changed().await;
     }
 }
 

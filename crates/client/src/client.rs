@@ -146,9 +146,13 @@ impl Client {
         let ports = objects
             .into_values()
             .filter_map(|mut object| object.remove(PORT));
-        let mut ports: Vec<_> = ports.map(PortStatus::from_entries).collect();
-        ports.retain(|port| manager.ports.contains(&port.name));
-        ports.sort_by_key(|port| manager.ports.iter().position(|name| *name == port.name));
+        let ports = ports.map(PortStatus::from_entries);
+        let mut ports: HashMap<_, _> = ports.map(|port| (port.name.clone(), port)).collect();
+        let ports = manager
+            .ports
+            .iter()
+            .filter_map(|name| ports.remove(name))
+            .collect();
         Ok(Status {
             test_keys: manager.test_keys,
             daemon_version: manager.daemon_version,

@@ -8,9 +8,9 @@ use futures_lite::future;
 use hdcp_protocol::{Code, Fault};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use parking_lot::Mutex;
-use tokio::sync::{broadcast, mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
 
-use crate::service::Board;
+use crate::service::{Board, Subscription};
 use crate::{Client, Endpoint, Lease, PortStatus, Protection, Status, Watcher};
 
 const RETRY: Duration = Duration::from_millis(200);
@@ -85,8 +85,8 @@ impl Keeper {
         self.board.status()
     }
 
-    /// The status now, and each one after it.
-    pub fn subscribe(&self) -> (Arc<Status>, broadcast::Receiver<Arc<Status>>) {
+    /// Follows each change from now on.
+    pub fn subscribe(&self) -> Subscription {
         self.board.subscribe()
     }
 
@@ -117,14 +117,13 @@ impl Keeper {
         timeout: Duration,
         mut settled: impl FnMut(&PortStatus) -> Option<T>,
     ) -> Result<Option<T>, Fault> {
-        let (_, mut changes) = self.subscribe();
+        let mut changes = self.subscribe();
         let wait = async {
             loop {
-                if let Some(result) = settled(self.status().port(port)?) {
+                if let Some(result) = settled(changes.status().port(port)?) {
                     return Ok(result);
                 }
-                // Whatever it says, the next look is at the newest status.
-                let _ = changes.recv().await;
+                changes.changed().await.ok_or_else(gone)?;
             }
         };
         tokio::time::timeout(timeout, wait).await.ok().transpose()
@@ -176,6 +175,13 @@ impl Task {
         self.board.edit(|posted| posted.clone_from(status));
     }
 
+    fn publish_change(&self, status: &Status, place: Option<usize>) {
+        match place {
+            Some(place) => self.board.post(status.ports[place].clone()),
+            None => self.publish(status),
+        }
+    }
+
     fn demands(&mut self) -> Vec<Arc<Demand>> {
         self.demands.retain(|demand| demand.strong_count() > 0);
         self.demands.iter().filter_map(Weak::upgrade).collect()
@@ -190,7 +196,7 @@ impl Task {
             }
             tokio::select! {
                 biased;
-                status = watcher.changed() => self.publish(status?),
+                place = watcher.advance() => self.publish_change(watcher.status(), place?),
                 request = self.inbox.recv() => {
                     let Some((demand, reply)) = request else { return Ok(()) };
                     let taken = demand.take(client).await;
@@ -198,8 +204,8 @@ impl Task {
                         self.demands.push(Arc::downgrade(&demand));
                     }
                     drop(demand);
-                    while let Some(status) = future::poll_once(watcher.changed()).await {
-                        self.publish(status?);
+                    while let Some(place) = future::poll_once(watcher.advance()).await {
+                        self.publish_change(watcher.status(), place?);
                     }
                     self.publish(watcher.refresh().await?);
                     let _ = reply.send(taken);

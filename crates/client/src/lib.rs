@@ -8,10 +8,10 @@
 //! # async fn play() -> Result<(), hdcp_client::Fault> {
 //! let keeper = Keeper::connect(&Endpoint::from_env()).await?;
 //! let _lease = keeper.protect("out0", 1).await?;
-//! let (_, mut changes) = keeper.subscribe();
+//! let mut changes = keeper.subscribe();
 //! loop {
-//!     println!("full quality: {}", keeper.status().port("out0")?.protects(1));
-//!     let _ = changes.recv().await;
+//!     println!("full quality: {}", changes.status().port("out0")?.protects(1));
+//!     changes.changed().await;
 //! }
 //! # }
 //! ```
@@ -37,5 +37,6 @@ pub use hdcp_protocol::{Code, Fault, OutputMode, ReceiverId, Version};
 pub use keeper::{Keeper, KeptLease};
 pub use policy::{Level, Prospect, Requirement, Verdict};
 pub use records::{SrmSummary, Statistics, TraceKind, TraceRecord};
+pub use service::Subscription;
 pub use status::{Link, PortStatus, Protection, Role, Status, StreamStatus};
 pub use watcher::Watcher;

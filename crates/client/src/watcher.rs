@@ -1,5 +1,6 @@
 //! A copy of the daemon's status, kept current by its signals.
 
+use std::collections::HashMap;
 use std::num::NonZeroUsize;
 
 use futures_lite::{StreamExt, future};
@@ -22,6 +23,8 @@ pub struct Watcher {
     /// On a bus, the signals that say that the daemon has left.
     departures: Option<MessageStream>,
     status: Status,
+    /// Where each object path is in the status.
+    places: HashMap<String, usize>,
     /// The set of ports changed, and has not been read again yet.
     stale: bool,
 }
@@ -46,6 +49,7 @@ impl Watcher {
             signals,
             departures,
             status: Status::default(),
+            places: HashMap::new(),
             stale: true,
         };
         watcher.read_whole().await?;
@@ -59,10 +63,14 @@ impl Watcher {
 
     /// Waits for the next change. Fails with `unreachable` when the daemon ends. Cancel safe.
     pub async fn changed(&mut self) -> Result<&Status, Fault> {
+        self.advance().await.map(|_| &self.status)
+    }
+
+    /// The same. Gives the port's place if only one changed.
+    pub(crate) async fn advance(&mut self) -> Result<Option<usize>, Fault> {
         loop {
             if self.stale {
-                self.read_whole().await?;
-                return Ok(&self.status);
+                return self.read_whole().await.map(|()| None);
             }
             let signal = tokio::select! {
                 biased;
@@ -70,8 +78,8 @@ impl Watcher {
                 signal = self.signals.next() => signal.and_then(Result::ok),
             };
             let signal = signal.ok_or_else(crate::keeper::gone)?;
-            if self.apply(&signal) == Some(true) {
-                return Ok(&self.status);
+            if let Some(place) = self.apply(&signal) {
+                return Ok(Some(place));
             }
         }
     }
@@ -86,6 +94,13 @@ impl Watcher {
     async fn read_whole(&mut self) -> Result<(), Fault> {
         while self.stale {
             self.status = self.client.status().await?;
+            self.places = self
+                .status
+                .ports
+                .iter()
+                .map(|port| port_path(&port.name))
+                .zip(0..)
+                .collect();
             self.stale = false;
             while let Some(Some(Ok(_))) = future::poll_once(self.signals.next()).await {
                 self.stale = true;
@@ -94,8 +109,8 @@ impl Watcher {
         Ok(())
     }
 
-    /// Whether the signal changed a port.
-    fn apply(&mut self, signal: &Message) -> Option<bool> {
+    /// The place of the port that the signal changed.
+    fn apply(&mut self, signal: &Message) -> Option<usize> {
         let (interface, entries, _): (String, Incoming, Vec<String>) =
             signal.body().deserialize().ok()?;
         if interface == MANAGER {
@@ -103,14 +118,11 @@ impl Watcher {
         }
         let header = signal.header();
         let path = header.path().filter(|_| interface == PORT)?.as_str();
-        let port = self
-            .status
-            .ports
-            .iter_mut()
-            .find(|port| port_path(&port.name) == path)?;
+        let place = *self.places.get(path)?;
+        let port = &mut self.status.ports[place];
         let before = port.clone();
         port.update(entries);
-        Some(*port != before)
+        (*port != before).then_some(place)
     }
 }
 

@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex};
 use hdcp_bridge::{Bridge, lock};
 use hdcp_client::{Code, Fault, Status};
 use nix::sys::eventfd::{EfdFlags, EventFd};
-use tokio::sync::broadcast::error::RecvError;
 
 const KEPT: usize = 64;
 
@@ -30,14 +29,10 @@ impl Events {
             queue: Mutex::default(),
             ready,
         });
-        let (fed, (_, mut changes)) = (events.clone(), bridge.keeper().subscribe());
+        let (fed, mut changes) = (events.clone(), bridge.keeper().subscribe());
         bridge.spawn(async move {
-            loop {
-                match changes.recv().await {
-                    Ok(status) => fed.push(status),
-                    Err(RecvError::Lagged(_)) => {}
-                    Err(RecvError::Closed) => return,
-                }
+            while let Some(status) = changes.changed().await {
+                fed.push(status.clone());
             }
         });
         Ok(events)

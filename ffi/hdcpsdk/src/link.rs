@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use hdcp_bridge::{Bridge, spawn_thread};
 use hdcp_client::{Endpoint, KeptLease, PortStatus, SrmSummary, Status, Version};
-use tokio::sync::broadcast::error::RecvError;
 
 use crate::abi::{self, Failure, PortList};
 use crate::events::{self, Event};
@@ -40,20 +39,15 @@ impl Drop for EventThread {
 impl Link {
     pub(crate) fn open(deliver: impl Fn(u32, Event) + Send + 'static) -> Result<Self, Failure> {
         let bridge = Bridge::connect(Endpoint::from_env())?;
-        let (mut before, mut changes) = bridge.keeper().subscribe();
+        let mut changes = bridge.keeper().subscribe();
         let thread = spawn_thread("hdcp-events", move || {
             DELIVERS_EVENTS.set(true);
-            loop {
-                match changes.blocking_recv() {
-                    Ok(after) => {
-                        events::between(&before, &after)
-                            .into_iter()
-                            .for_each(|(port, event)| deliver(port, event));
-                        before = after;
-                    }
-                    Err(RecvError::Lagged(_)) => {}
-                    Err(RecvError::Closed) => return,
+            let mut before = changes.status().clone();
+            while let Some(after) = changes.blocking_changed() {
+                for (port, event) in events::between(&before, after) {
+                    deliver(port, event);
                 }
+                before = after.clone();
             }
         })?;
         Ok(Self {

@@ -4,6 +4,7 @@
 mod board;
 mod interfaces;
 mod objects;
+mod peer;
 mod properties;
 mod server;
 
@@ -11,7 +12,7 @@ use std::os::fd::OwnedFd;
 
 use hdcp_protocol::{Code, Fault, ReceiverId};
 
-pub use board::Board;
+pub use board::{Board, Subscription};
 pub use server::Server;
 
 use crate::ring::Handles;
@@ -20,8 +21,10 @@ use crate::{SrmSummary, Statistics, TraceRecord};
 /// The most records in one reply to `Trace`.
 pub const TRACE_PAGE: usize = 256;
 
+const MAX_SRM: usize = hdcp_protocol::srm::MAX_BYTES;
+
 pub(crate) fn check_srm_size(srm: &[u8]) -> Result<(), Fault> {
-    if srm.len() > 1 << 20 {
+    if srm.len() > MAX_SRM {
         return Err(Fault::new(Code::SrmTooLarge, "the SRM is over 1 MiB"));
     }
     Ok(())

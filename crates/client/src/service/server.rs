@@ -1,30 +1,34 @@
 //! One connection of the daemon: its objects, and the signals that follow the board.
 
+use std::collections::HashMap;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
 use hdcp_protocol::Fault;
-use tokio::sync::broadcast::{Receiver, error::RecvError};
+
 use zbus::connection::Builder;
 use zbus::object_server::SignalEmitter;
 use zbus::{Connection, Guid};
 
-use super::Service;
+use super::board::Previous;
 use super::interfaces::{Greeter, Manager, Port};
 use super::objects::{Objects, interfaces_of, object_path};
 use super::properties::WithProperties;
+use super::{Service, Subscription, peer};
 use crate::Status;
 use crate::dictionary::Dictionary;
 use crate::error::fault_from_bus;
 use crate::names::{BUS_PATH, DAEMON, MANAGER, PORT, PROPERTIES, ROOT, port_path};
+use crate::status::ManagerProperties;
 
 /// The interfaces on one connection. A peer that stops reading stalls only its own server.
 #[derive(Debug)]
 pub struct Server<S> {
     service: Arc<S>,
     connection: Connection,
-    announced: Arc<Status>,
-    changes: Receiver<Arc<Status>>,
+    changes: Subscription,
+    /// As last announced.
+    manager: ManagerProperties,
 }
 
 impl<S: Service> Server<S> {
@@ -44,71 +48,83 @@ impl<S: Service> Server<S> {
 
     /// Serves a peer that has connected to the daemon's socket. It waits for the peer's handshake.
     pub async fn on_socket(service: Arc<S>, peer: UnixStream) -> Result<Self, Fault> {
-        let builder = Builder::unix_stream(peer).p2p().server(Guid::generate());
+        let socket = peer::bounded(peer).map_err(|error| fault_from_bus(error.into()))?;
+        let builder = Builder::socket(socket).p2p().server(Guid::generate());
         Self::start(service, builder.serve_at(BUS_PATH, Greeter)).await
     }
 
     async fn start(service: Arc<S>, builder: Builder<'_>) -> Result<Self, Fault> {
-        let (announced, changes) = service.board().subscribe();
+        let changes = service.board().subscribe();
+        let manager = changes.status().manager_properties();
         let mut builder = builder
             .serve_at(ROOT, Objects(service.board().clone()))
             .serve_at(ROOT, WithProperties(Manager(service.clone())));
-        for port in &announced.ports {
+        for port in &changes.status().ports {
             builder = builder.serve_at(port_path(&port.name), port_object(&service, &port.name));
         }
         let connection = builder.build().await.map_err(fault_from_bus)?;
         Ok(Self {
             service,
             connection,
-            announced,
             changes,
+            manager,
         })
     }
 
     /// Signals each change until the connection closes.
     pub async fn run(mut self) {
         loop {
-            let change = tokio::select! {
-                change = self.changes.recv() => change,
-                () = self.connection.closed() => return,
+            let previous = tokio::select! {
+                previous = self.changes.advance() => previous,
+                () = self.connection.closed() => None,
             };
-            match change {
-                Ok(status) if self.announce(&status).await.is_ok() => self.announced = status,
-                Err(RecvError::Lagged(_)) => {}
-                _ => return,
+            let Some(previous) = previous else { return };
+            if self.announce(previous).await.is_err() {
+                return;
             }
         }
     }
 
-    async fn announce(&self, status: &Status) -> zbus::Result<()> {
-        let objects = self.connection.object_server();
-        let emitter = SignalEmitter::new(&self.connection, ROOT)?;
-        for port in &status.ports {
-            let path = port_path(&port.name);
-            match self.announced.port(&port.name) {
-                Ok(old) => self.signal(&path, PORT, old, port).await?,
-                Err(_) => {
-                    objects
-                        .at(path, port_object(&self.service, &port.name))
-                        .await?;
-                    Objects::interfaces_added(&emitter, object_path(port), interfaces_of(port))
-                        .await?;
+    async fn announce(&mut self, previous: Previous) -> zbus::Result<()> {
+        let status = self.changes.status();
+        match previous {
+            Previous::Port(place, old) => {
+                let new = &status.ports[place];
+                self.signal(&port_path(&new.name), PORT, &*old, new).await?;
+                if old.level() == new.level() {
+                    return Ok(());
                 }
             }
+            Previous::Whole(old) => self.announce_ports(&old, status).await?,
         }
-        for old in &self.announced.ports {
-            if status.port(&old.name).is_err() {
+        let manager = status.manager_properties();
+        self.signal(ROOT, MANAGER, &self.manager, &manager).await?;
+        self.manager = manager;
+        Ok(())
+    }
+
+    async fn announce_ports(&self, old: &Status, new: &Status) -> zbus::Result<()> {
+        let objects = self.connection.object_server();
+        let emitter = SignalEmitter::new(&self.connection, ROOT)?;
+        let mut left: HashMap<_, _> = old.ports.iter().map(|port| (&port.name, port)).collect();
+        for port in &new.ports {
+            let path = port_path(&port.name);
+            if let Some(old) = left.remove(&port.name) {
+                self.signal(&path, PORT, old, port).await?;
+            } else {
                 objects
-                    .remove::<WithProperties<Port<S>>, _>(port_path(&old.name))
+                    .at(path, port_object(&self.service, &port.name))
                     .await?;
-                Objects::interfaces_removed(&emitter, object_path(old), &[PORT]).await?;
+                Objects::interfaces_added(&emitter, object_path(port), interfaces_of(port)).await?;
             }
         }
-        let (old, new) = (
-            self.announced.manager_properties(),
-            status.manager_properties(),
-        );
-        self.signal(ROOT, MANAGER, &old, &new).await
+        for port in left.into_values() {
+            objects
+                .remove::<WithProperties<Port<S>>, _>(port_path(&port.name))
+                .await?;
+            Objects::interfaces_removed(&emitter, object_path(port), &[PORT]).await?;
+        }
+        Ok(())
     }
 
     async fn signal<D: Dictionary + PartialEq>(

@@ -322,3 +322,58 @@ fn json_has_the_published_names() {
         Some(&json!(null))
     );
 }
+
+#[tokio::test]
+async fn an_oversized_message_is_refused_without_being_held() {
+    let rig = Rig::start().await;
+    let stream = std::os::unix::net::UnixStream::connect(&rig.socket).unwrap();
+    let peer = zbus::connection::Builder::unix_stream(stream)
+        .p2p()
+        .build()
+        .await
+        .unwrap();
+    let manager = Some("org.hdcpd.Manager1");
+    // More calls than are ever under way at once, none of which asks for an answer.
+    for _ in 0..20 {
+        let call =
+            zbus::Message::method_call("/org/hdcpd", "ListSrms").interface("org.hdcpd.Manager1");
+        peer.send(
+            &call
+                .with_flags(zbus::message::Flags::NO_REPLY_EXPECTED)
+                .build(&())
+                .unwrap(),
+        )
+        .await
+        .unwrap();
+    }
+    for size in [(1 << 20) + 1, 3 << 20] {
+        let reply = peer
+            .call_method(
+                None::<&str>,
+                "/org/hdcpd",
+                manager,
+                "UpdateSrm",
+                &vec![7u8; size],
+            )
+            .await;
+        assert!(
+            reply
+                .unwrap_err()
+                .to_string()
+                .starts_with("org.hdcpd.Error.SrmTooLarge")
+        );
+    }
+    let reply = peer
+        .call_method(
+            None::<&str>,
+            "/org/hdcpd",
+            manager,
+            "ForgetPairing",
+            &"a".repeat(2 << 20),
+        )
+        .await;
+    assert!(
+        matches!(reply, Err(zbus::Error::InputOutput(_))),
+        "{reply:?}"
+    );
+}
