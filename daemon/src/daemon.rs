@@ -7,6 +7,7 @@ use hdcp_client::service::Board;
 use hdcp_client::{PortStatus, Role};
 use hdcp_protocol::{Code, Fault};
 use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use tokio::sync::watch;
 
 use crate::config::{Config, PortConfig};
 use crate::leases::{Lease, Leases};
@@ -25,6 +26,8 @@ pub(crate) struct Daemon {
     disk: Arc<Disk>,
     running: RwLock<Running>,
     leases: Mutex<Leases>,
+    /// Changes after each reload.
+    pub(crate) reloads: watch::Sender<()>,
 }
 
 impl Running {
@@ -71,6 +74,7 @@ impl Daemon {
             disk,
             running: RwLock::new(running),
             leases: Mutex::default(),
+            reloads: watch::Sender::default(),
         });
         let started = daemon.start_ports(&mut daemon.running.write());
         started.inspect_err(|_| daemon.stop())?;
@@ -111,7 +115,9 @@ impl Daemon {
             running.store = Store::load(&self.disk, &config.keys.keys);
         }
         running.config = config;
-        self.start_ports(running)
+        let started = self.start_ports(running);
+        self.reloads.send_replace(());
+        started
     }
 
     /// Starts the ports that are not running, after the SRM is in force. It tries them all.

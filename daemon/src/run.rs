@@ -89,11 +89,11 @@ impl Started {
         systemd::attend(&started.daemon);
         let status = started.daemon.board.status();
         tracing::info!(
-            "hdcpd {} is up, with {} ports{}",
+            "hdcpd {} is up; ports: {}{}",
             status.daemon_version,
             status.ports.len(),
             if status.test_keys {
-                " and test keys"
+                "; the keys are test keys"
             } else {
                 ""
             }

@@ -9,6 +9,7 @@ use hdcp_client::{SrmSummary, Statistics, TraceRecord};
 use hdcp_protocol::{Code, Fault, ReceiverId};
 use tokio::io::Interest;
 use tokio::net::unix::pipe;
+use tokio::sync::oneshot;
 
 use crate::daemon::{Daemon, Running};
 use crate::leases::Lease;
@@ -37,6 +38,30 @@ impl Methods {
     }
 }
 
+/// One task takes and ends a lease, so that a call which is dropped half way leaks none.
+async fn hold(
+    daemon: Arc<Daemon>,
+    lease: Lease,
+    pipe: pipe::Sender,
+    answer: oneshot::Sender<Result<(), Fault>>,
+) {
+    let mut reloads = daemon.reloads.subscribe();
+    let (taker, taken) = (daemon.clone(), lease.clone());
+    let result = blocking(move || taker.take_lease(&taken)).await;
+    let mut held = result.is_ok();
+    let _ = answer.send(result);
+    if !held {
+        return;
+    }
+    while held {
+        held = tokio::select! {
+            _ = pipe.ready(Interest::ERROR) => false,
+            _ = reloads.changed() => daemon.board.status().outputs().any(|port| port.name == lease.port),
+        };
+    }
+    blocking(move || daemon.end_lease(&lease)).await;
+}
+
 impl Service for Methods {
     fn board(&self) -> &Board {
         &self.0.board
@@ -61,18 +86,8 @@ impl Service for Methods {
         };
         let (ours, theirs) = pipe::pipe().map_err(no_pipe)?;
         let theirs = theirs.into_blocking_fd().map_err(no_pipe)?;
-        let (daemon, (answer, answered)) = (self.0.clone(), tokio::sync::oneshot::channel());
-        // One task takes and ends the lease, so that a call which is dropped half way leaks none.
-        tokio::spawn(async move {
-            let (taker, taken) = (daemon.clone(), lease.clone());
-            let result = blocking(move || taker.take_lease(&taken)).await;
-            let held = result.is_ok();
-            let _ = answer.send(result);
-            if held {
-                let _ = ours.ready(Interest::ERROR).await;
-                blocking(move || daemon.end_lease(&lease)).await;
-            }
-        });
+        let (answer, answered) = oneshot::channel();
+        tokio::spawn(hold(self.0.clone(), lease, ours, answer));
         answered
             .await
             .unwrap_or_else(|_| Err(Fault::new(Code::Unreachable, "the daemon is stopping")))?;

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 
 use hdcp_client::Role;
 use hdcp_hardware::{DdcSpec, Direction, EngineSpec, HotPlugSpec, Layout, Wiring, edid};
@@ -78,10 +79,9 @@ struct StreamTable {
 pub(super) struct PortTable {
     name: String,
     role: RoleName,
-    ddc: DdcSpec,
-    #[serde(default)]
-    engine: EngineSpec,
-    hotplug: Option<HotPlugSpec>,
+    ddc: Spanned<String>,
+    engine: Option<Spanned<String>>,
+    hotplug: Option<Spanned<String>>,
     card: Option<Layout>,
     #[serde(default)]
     protect: Protect,
@@ -129,8 +129,36 @@ fn require(holds: bool, facts: &str, hint: &'static str) -> Result<(), Fault> {
     }
 }
 
+/// The bus, the engine and the hot-plug source.
+type Devices = (DdcSpec, EngineSpec, Option<HotPlugSpec>);
+
+fn device<T: FromStr<Err = Fault>>(source: &Source, value: &Spanned<String>) -> Result<T, Fault> {
+    value
+        .get_ref()
+        .parse()
+        .map_err(|fault| source.at(value.span(), fault))
+}
+
 impl PortTable {
-    fn resolve(self, folder: &Path) -> Result<PortConfig, Fault> {
+    fn devices(&self, source: &Source) -> Result<Devices, Fault> {
+        let engine = self
+            .engine
+            .as_ref()
+            .map(|value| device(source, value))
+            .transpose()?;
+        let hot_plug = self
+            .hotplug
+            .as_ref()
+            .map(|value| device(source, value))
+            .transpose()?;
+        Ok((
+            device(source, &self.ddc)?,
+            engine.unwrap_or_default(),
+            hot_plug,
+        ))
+    }
+
+    fn resolve(self, (ddc, engine, hot_plug): Devices, folder: &Path) -> Result<PortConfig, Fault> {
         let (role, direction) = match self.role {
             RoleName::Transmitter => (Role::Transmitter, Direction::Output),
             RoleName::Receiver => (Role::Receiver, Direction::Input),
@@ -140,8 +168,7 @@ impl PortTable {
             direction == Direction::Output,
             matches!(self.link, LinkName::Gvif),
         );
-        let in_software =
-            matches!(self.ddc, DdcSpec::Cable(_)) && self.engine == EngineSpec::Software;
+        let in_software = matches!(ddc, DdcSpec::Cable(_)) && engine == EngineSpec::Software;
         let mut streams: Vec<Stream> = self
             .streams
             .iter()
@@ -207,8 +234,7 @@ impl PortTable {
         Ok(PortConfig {
             name: self.name,
             role,
-            wiring: Wiring::new(direction, self.ddc, self.engine, self.hotplug, self.card)?
-                .relative_to(folder),
+            wiring: Wiring::new(direction, ddc, engine, hot_plug, self.card)?.relative_to(folder),
             always: (self.protect == Protect::Always).then_some(self.content_type.0),
             pinned: match self.version {
                 VersionName::Auto => None,
@@ -236,10 +262,10 @@ pub(super) fn resolve(
     let (mut ports, mut spans, mut index, mut buses) =
         (Vec::new(), Vec::new(), HashMap::new(), HashSet::new());
     for table in tables {
-        let span = table.span();
+        let (span, devices) = (table.span(), table.get_ref().devices(source)?);
         let port = table
             .into_inner()
-            .resolve(source.folder())
+            .resolve(devices, source.folder())
             .and_then(|port| {
                 let ddc = port.wiring.ddc();
                 require(

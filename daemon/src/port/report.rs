@@ -28,6 +28,8 @@ pub(super) struct Reporter {
     posted: PortStatus,
     /// A fault that recurs with every attempt is logged once.
     logged: Option<Code>,
+    /// The port is stopping, and losing its link is no news.
+    pub(super) retiring: bool,
 }
 
 impl Reporter {
@@ -36,6 +38,7 @@ impl Reporter {
             board,
             posted: describe(config),
             logged: None,
+            retiring: false,
         }
     }
 
@@ -77,7 +80,9 @@ impl Reporter {
             return false;
         }
         self.board.post(port.clone());
-        self.narrate(record, &port);
+        if !self.retiring {
+            self.narrate(record, &port);
+        }
         self.posted = port;
         true
     }
@@ -107,7 +112,7 @@ impl Reporter {
                     "as"
                 };
                 tracing::info!(
-                    "{name}: enabled, HDCP {version} Type {} {side} {id}, {} devices behind it",
+                    "{name}: enabled, HDCP {version} Type {} {side} {id}; devices behind it: {}",
                     port.content_type,
                     port.downstream.len()
                 );

@@ -17,7 +17,7 @@ use zeroize::Zeroizing;
 
 use super::Disk;
 
-const CAPACITY: usize = 256;
+const CAPACITY: usize = 1024;
 
 struct Entry {
     pairing: Pairing,
@@ -287,7 +287,7 @@ mod tests {
         pairings.flush().unwrap();
 
         let pairings = Pairings::load(disk.clone(), &keys);
-        pairings.save(pairing(999), "out");
+        pairings.save(pairing(9999), "out");
         pairings.flush().unwrap();
         assert_eq!(disk.scan(b"pairing-").len(), CAPACITY);
         assert_eq!(

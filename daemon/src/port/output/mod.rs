@@ -322,6 +322,7 @@ impl Output {
 
     pub(super) fn stop(&self) {
         self.update(|core| {
+            core.reporter.retiring = true;
             core.machine.handle_event(now(), Event::HotPlug(false));
             // Dropping the engine blanks the card and wipes its keys.
             (core.card, core.stopped) = (None, true);
