@@ -1,0 +1,126 @@
+//! What systemd relies on: notifications, reloads and a clean end.
+
+use std::os::unix::net::UnixDatagram;
+
+use hdcp_lab::Setup;
+use hdcpd_tests::*;
+use nix::sys::signal::Signal;
+use serde_json::json;
+
+#[test]
+fn it_notifies_ready_status_watchdog_reloading_and_stopping() {
+    let site = Site::default();
+    let manager = UnixDatagram::bind(site.path("notify")).unwrap();
+    manager.set_read_timeout(Some(PATIENCE)).unwrap();
+    let hears = |words: &str| {
+        let mut buffer = [0; 512];
+        assert!(
+            (0..2000).any(|_| manager
+                .recv(&mut buffer)
+                .is_ok_and(|size| String::from_utf8_lossy(&buffer[..size]).contains(words))),
+            "{words}"
+        );
+    };
+    let mut command =
+        Daemon::command(&site.config("box", &format!("keys.facsimile = true\n{}", output("out0"))));
+    let mut daemon = Process::spawn(
+        command
+            .env("NOTIFY_SOCKET", site.path("notify"))
+            .env("WATCHDOG_USEC", "300000"),
+    );
+    hears("READY=1");
+    assert!(site.path("box.sock").exists());
+    let _display = site.display("out0", Setup::display());
+    hears("STATUS=1 of 1 ports protected");
+    hears("WATCHDOG=1");
+    daemon.signal(Signal::SIGHUP);
+    hears("RELOADING=1");
+    hears("READY=1");
+    daemon.signal(Signal::SIGTERM);
+    hears("STOPPING=1");
+    daemon.finish().ok();
+    assert!(!site.path("box.sock").exists());
+}
+
+#[test]
+fn a_reload_touches_only_what_changed_and_keeps_leases() {
+    let site = Site::default();
+    let displays =
+        ["same", "changed", "gone", "new"].map(|cable| site.display(cable, Setup::display()));
+    let changed = |more: &str| port("changed", "transmitter", "changed", more);
+    let daemon = site.daemon(
+        "box",
+        &[output("same"), changed(""), output("gone")].concat(),
+    );
+    let lease = block_on(async { daemon.client().await.protect("changed", 0).await.unwrap() });
+    ["same", "changed", "gone"]
+        .iter()
+        .for_each(|port| drop(daemon.enabled(port)));
+    let session = displays[0].with(|device, _| device.session());
+
+    site.config("box", "keys.facsimile = true\nnonsense = 1");
+    daemon.reload();
+    assert!(daemon.log().contains("the old configuration stays"));
+    assert_eq!(daemon.port("gone")["protection"], "enabled");
+
+    site.config(
+        "box",
+        &[
+            "keys.facsimile = true\n".into(),
+            output("new"),
+            changed("version = '1.4'"),
+            output("same"),
+        ]
+        .concat(),
+    );
+    daemon.reload();
+    daemon.enabled("new");
+    daemon.wait(
+        "changed",
+        json!({"protection": "enabled", "version": "1.4", "leases": 1}),
+    );
+    assert!(daemon.port("gone").is_null());
+    until("the old port lets go", || !displays[2].status().connected);
+    assert_eq!(displays[0].with(|device, _| device.session()), session);
+    drop(lease);
+    daemon.wait("changed", json!({"protection": "undesired"}));
+
+    site.config("box", &(Authority::install(&site, None) + &output("same")));
+    daemon.reload();
+    daemon.failing("same", "bad-certificate");
+}
+
+#[test]
+fn it_leaves_no_core_and_locks_its_memory_or_says_why_not() {
+    let site = Site::default();
+    let daemon = site.daemon("box", "");
+    let field = |file: &str, name: &str| {
+        let text =
+            std::fs::read_to_string(format!("/proc/{}/{file}", daemon.process.id())).unwrap();
+        text.lines()
+            .find_map(|line| line.strip_prefix(name))
+            .unwrap()
+            .split_whitespace()
+            .next()
+            .unwrap()
+            .to_owned()
+    };
+    assert_eq!(field("limits", "Max core file size"), "0");
+    assert_eq!(
+        field("status", "VmLck:") == "0",
+        daemon.log().contains("memory is not locked")
+    );
+}
+
+#[test]
+fn a_second_daemon_is_refused_and_harms_nothing() {
+    let site = Site::default();
+    let daemon = site.daemon("box", &output("out0"));
+    run(&mut Daemon::command(&daemon.config)).refused("another hdcpd is using this state folder");
+    let same_socket = std::fs::read_to_string(&daemon.config)
+        .unwrap()
+        .replace("box.state", "other.state");
+    run(&mut Daemon::command(&site.file("other.toml", same_socket)))
+        .refused("another program is listening");
+    assert_eq!(daemon.port("out0")["name"], "out0");
+}

@@ -1,0 +1,297 @@
+//! The state folder under crashes, damage and bad disks.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use hdcp_lab::{Setup, made_up_ids};
+use hdcpd_tests::*;
+use nix::sys::signal::Signal;
+use rand_core::{Rng, SeedableRng};
+use serde_json::json;
+
+use crate::output::count;
+use crate::srm::{published_hdcp1_srm, published_srm};
+use crate::{R2, is_root};
+
+pub(crate) fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
+    entries
+        .flat_map(|path| {
+            if path.is_dir() {
+                files_in(&path)
+            } else {
+                vec![path]
+            }
+        })
+        .collect()
+}
+
+fn srm_version(daemon: &Daemon) -> serde_json::Value {
+    daemon.ctl(&["srm", "show", "--json"]).json()["srms"][0]["version"].clone()
+}
+
+fn shell(arguments: &[&str]) {
+    run(Command::new(arguments[0]).args(&arguments[1..])).ok();
+}
+
+/// `HDCPD_KILLS` sets how many.
+#[test]
+fn kills_during_writes_lose_no_acknowledged_srm() {
+    let kills: u32 = std::env::var("HDCPD_KILLS").map_or(25, |count| count.parse().unwrap());
+    let (site, id) = (Site::default(), made_up_ids(1)[0]);
+    let _display = site.display("out0", Setup::display().keys(Authority::keys(id)));
+    let mut daemon = site.daemon_with("box", &(Authority::install(&site, None) + &output("out0")));
+    let (mut rng, mut acknowledged, mut interrupted) =
+        (rand_chacha::ChaCha8Rng::seed_from_u64(1), 0, 0);
+    let mut srms = vec![Vec::new()];
+    for _ in 0..kills {
+        let (delay, pid) = (
+            Duration::from_micros(rng.next_u64() % 12_000),
+            daemon.process.id(),
+        );
+        block_on(async {
+            let client = daemon.client().await;
+            let stored = client
+                .srms()
+                .await
+                .unwrap()
+                .first()
+                .map_or(0, |srm| srm.version);
+            assert!(
+                stored >= acknowledged,
+                "version {acknowledged} was acknowledged, and {stored} is stored"
+            );
+            while srms.len() <= usize::from(stored) + 8 {
+                srms.push(Authority::srm(srms.len() as u16, &[]));
+            }
+            std::thread::spawn(move || {
+                std::thread::sleep(delay);
+                nix::sys::signal::kill(nix::unistd::Pid::from_raw(pid as i32), Signal::SIGKILL)
+            });
+            for version in stored + 1..=stored + 8 {
+                // Each new authentication writes a pairing again.
+                let _ = (
+                    client.forget_pairing(id).await,
+                    client.reauthenticate("out0").await,
+                );
+                if client
+                    .update_srm(&srms[usize::from(version)])
+                    .await
+                    .is_err()
+                {
+                    interrupted += 1;
+                    break;
+                }
+                acknowledged = version;
+            }
+        });
+        daemon.process.finish();
+        daemon.resume();
+        assert!(!daemon.log().contains("damaged"));
+    }
+    daemon.enabled("out0");
+    assert!(
+        srm_version(&daemon).as_u64().unwrap_or(0) >= u64::from(acknowledged) && interrupted > 0
+    );
+    println!(
+        "{kills} kills, {interrupted} of them during the writes; version {acknowledged} acknowledged"
+    );
+}
+
+#[test]
+fn damage_never_clears_a_revoked_device_and_can_be_mended() {
+    type Damage = fn(&mut Vec<u8>);
+    let damages: [Damage; 4] = [
+        |bytes| {
+            bytes
+                .iter_mut()
+                .skip(40)
+                .step_by(97)
+                .for_each(|byte| *byte ^= 0x40)
+        },
+        |bytes| bytes.truncate(bytes.len().min(300) / 2),
+        |bytes| bytes.fill(0xa5),
+        |bytes| bytes.clear(),
+    ];
+    let ids = made_up_ids(2);
+    for (damage, part) in damages
+        .iter()
+        .flat_map(|damage| ["/sled/", "/srm-", "/"].map(|part| (damage, part)))
+    {
+        let site = Site::default();
+        let _displays = [("good", ids[0]), ("revoked", ids[1])]
+            .map(|(cable, id)| site.display(cable, Setup::display().keys(Authority::keys(id))));
+        let mut daemon = site.daemon_with(
+            "box",
+            &[
+                Authority::install(&site, None),
+                output("good"),
+                output("revoked"),
+            ]
+            .concat(),
+        );
+        let srm = site.file("srm", Authority::srm(3, &ids[1..]));
+        daemon.ctl(&["srm", "update", &srm]).ok();
+        daemon.enabled("good");
+        daemon.stop(Signal::SIGTERM);
+        for file in files_in(&site.path("box.state"))
+            .iter()
+            .filter(|file| file.to_str().unwrap().contains(part))
+        {
+            let mut bytes = fs::read(file).unwrap();
+            damage(&mut bytes);
+            fs::write(file, bytes).unwrap();
+        }
+        daemon.resume();
+        if part == "/" {
+            daemon.failing("good", "srm-damaged");
+            assert!(daemon.ctl(&["status"]).ok().contains("hdcpctl srm update"));
+            daemon.ctl(&["srm", "update", &srm]).ok();
+        }
+        daemon.failing("revoked", "revoked");
+        daemon.enabled("good");
+        daemon.restart(Signal::SIGTERM);
+        assert_eq!(srm_version(&daemon), 3);
+        assert!(
+            daemon
+                .ctl(&["pairing", "list"])
+                .ok()
+                .contains(&ids[0].to_string())
+        );
+    }
+}
+
+struct Mount(String);
+
+impl Drop for Mount {
+    fn drop(&mut self) {
+        let _ = Command::new("umount").args(["--lazy", &self.0]).status();
+    }
+}
+
+#[test]
+fn a_full_or_read_only_disk_keeps_the_picture_and_the_revocations() {
+    if !is_root() {
+        return;
+    }
+    let (site, ids) = (Site::default(), made_up_ids(2));
+    fs::create_dir(site.path("box.state")).unwrap();
+    let mount = Mount(site.path("box.state").display().to_string());
+    if run(Command::new("mount").args(["-t", "tmpfs", "-o", "size=8m", "none", &mount.0])).status
+        != Some(0)
+    {
+        return eprintln!("SKIPPED: this machine does not allow mounts");
+    }
+    let _displays = [("a", ids[0]), ("b", ids[1])]
+        .map(|(cable, id)| site.display(cable, Setup::display().keys(Authority::keys(id))));
+    let mut daemon = site.daemon_with(
+        "box",
+        &[Authority::install(&site, None), output("a"), output("b")].concat(),
+    );
+    let offer = |daemon: &Daemon, version: u16, revoked: &[_]| {
+        daemon.ctl(&[
+            "srm",
+            "update",
+            &site.file("srm", Authority::srm(version, revoked)),
+        ])
+    };
+    offer(&daemon, 1, &[]).ok();
+
+    assert!(fs::write(site.path("box.state/filler"), vec![1; 9 << 20]).is_err());
+    offer(&daemon, 2, &ids[1..]).refused("No space left");
+    daemon.failing("b", "revoked");
+    daemon.restart(Signal::SIGTERM);
+    daemon.enabled("a");
+    offer(&daemon, 2, &ids[1..]).refused("store-failed");
+    fs::remove_file(site.path("box.state/filler")).unwrap();
+    offer(&daemon, 2, &ids[1..]).ok();
+
+    daemon.stop(Signal::SIGKILL);
+    shell(&["mount", "-o", "remount,ro", &mount.0]);
+    daemon.resume();
+    daemon.enabled("a");
+    daemon.failing("b", "revoked");
+    offer(&daemon, 3, &[]).refused("Read-only file system");
+    shell(&["mount", "-o", "remount,rw", &mount.0]);
+    offer(&daemon, 3, &[]).ok();
+    daemon.restart(Signal::SIGKILL);
+    assert_eq!(srm_version(&daemon), 3);
+}
+
+#[test]
+fn the_folder_is_private_and_a_later_format_is_left_alone() {
+    let site = Site::default();
+    fs::create_dir(site.path("box.state")).unwrap();
+    let config = site.daemon("box", "").config.clone();
+    assert_eq!(
+        site.path("box.state").metadata().unwrap().mode() & 0o777,
+        0o700
+    );
+    site.file("box.state/format", "2\n");
+    run(&mut Daemon::command(&config)).refused("format 2");
+    assert_eq!(fs::read(site.path("box.state/format")).unwrap(), b"2\n");
+}
+
+/// `tests/stores/format-1.tar.gz` was written under the facsimile keys, and must open for ever.
+/// It pairs R2, and holds the published HDCP 1 SRM and the published HDCP 2 SRM.
+#[test]
+fn the_store_of_format_1_opens_whole() {
+    // Without the SRMs' files too, so that the database alone must give them.
+    for keep_files in [true, false] {
+        let site = Site::default();
+        let state = site.path("box.state");
+        fs::create_dir(&state).unwrap();
+        shell(&[
+            "tar",
+            "-xzf",
+            concat!(env!("CARGO_MANIFEST_DIR"), "/stores/format-1.tar.gz"),
+            "--no-same-owner",
+            "-C",
+            state.to_str().unwrap(),
+        ]);
+        let copies = || {
+            files_in(&state)
+                .into_iter()
+                .filter(|file| file.to_str().unwrap().contains("/srm-"))
+        };
+        copies()
+            .filter(|_| !keep_files)
+            .for_each(|file| fs::remove_file(file).unwrap());
+        let daemon = site.daemon("box", "");
+        let srms = daemon.ctl(&["srm", "show", "--json"]).json();
+        assert_eq!(
+            [&srms["srms"][0]["version"], &srms["srms"][1]["version"]],
+            [1, 5]
+        );
+        assert_eq!(
+            daemon.ctl(&["pairing", "list", "--json"]).json()["pairings"],
+            json!([R2])
+        );
+        assert!(copies().all(|file| {
+            [published_srm(), published_hdcp1_srm()].contains(&fs::read(file).unwrap())
+        }));
+    }
+}
+
+/// The published SRM revokes R2, so a store without it shows that the stored km itself is right.
+#[test]
+fn the_pairing_of_format_1_still_authenticates() {
+    let site = Site::default();
+    fs::create_dir(site.path("box.state")).unwrap();
+    shell(&[
+        "tar",
+        "-xzf",
+        concat!(env!("CARGO_MANIFEST_DIR"), "/stores/format-1-paired.tar.gz"),
+        "--no-same-owner",
+        "-C",
+        site.path("box.state").to_str().unwrap(),
+    ]);
+    let display = site.display("out0", Setup::display());
+    site.daemon("box", &output("out0")).enabled("out0");
+    assert_eq!(count(&display, "AKE_No_Stored_km"), 0);
+}
