@@ -24,6 +24,7 @@ mod live;
 mod log;
 mod network;
 mod node;
+pub mod rig;
 
 pub use device::{Device, Picture, Proof, Quirk, Received, Setup, made_up_ids};
 pub use equipment::{Display, Source};

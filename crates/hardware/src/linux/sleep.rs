@@ -7,17 +7,21 @@ use nix::sys::time::TimeSpec;
 use nix::sys::timerfd::{self, Expiration, TimerFd, TimerFlags, TimerSetTimeFlags};
 use nix::time::ClockId;
 
-use super::RETRY;
+use super::{RETRY, attribute};
 use crate::Watched;
 
 /// More than the rounding of the two clocks, and less than any suspend.
 const SLACK: Duration = Duration::from_millis(1);
+
+/// Suspend-to-idle does not stop the clocks on every machine, but is always counted here.
+const SUSPEND_COUNT: &str = "/sys/power/suspend_stats/success";
 
 /// Tells when the system has slept. Its descriptor becomes readable on resume, and also when the
 /// wall clock is set.
 pub struct SleepWatch {
     timer: Option<TimerFd>,
     asleep_at_most: Duration,
+    suspends: Option<String>,
 }
 
 impl SleepWatch {
@@ -28,6 +32,7 @@ impl SleepWatch {
         Self {
             timer: timer.ok().filter(|timer| arm(timer).is_ok()),
             asleep_at_most: time_asleep().1,
+            suspends: attribute(SUSPEND_COUNT).ok(),
         }
     }
 
@@ -44,7 +49,8 @@ impl SleepWatch {
         if slept || most < self.asleep_at_most {
             self.asleep_at_most = most;
         }
-        slept
+        let suspends = attribute(SUSPEND_COUNT).ok().or(self.suspends.clone());
+        slept | (std::mem::replace(&mut self.suspends, suspends) != self.suspends)
     }
 }
 

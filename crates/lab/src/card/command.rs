@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 
 use super::{Card, Server};
 
-const FRAME_TIME: Duration = Duration::from_micros(16_667);
+pub(crate) const FRAME_TIME: Duration = Duration::from_micros(16_667);
 const HOT_PLUG_POLL: Duration = Duration::from_millis(5);
 
 /// Be a Xilinx card, for a port with `engine = "model:REGISTERS"`.

@@ -20,11 +20,12 @@ use hdcp_protocol::video::Frame;
 
 use cipher1::Cipher1;
 use cipher2::Cipher2;
+pub(crate) use command::FRAME_TIME;
 pub use command::{Options, test_picture};
 use key_block::KeyBlock;
 use rx::RxCore;
 pub use server::Server;
-pub use shared::SharedCipher;
+pub(crate) use shared::SharedCipher;
 use tx::TxCore;
 
 /// Where the model has its key block. The other cores are where AMD's subsystems have them.

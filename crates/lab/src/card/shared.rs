@@ -10,40 +10,46 @@ use std::path::Path;
 use hdcp_hardware::Mapping;
 use hdcp_protocol::video::Frame;
 
+use super::HDCP2;
 use super::cipher2::Cipher2;
-use super::{Gate, HDCP2};
 
 /// The cipher core of an output, at its usual offset in a mapped file.
-pub struct SharedCipher {
+pub(crate) struct SharedCipher {
     memory: Mapping,
     core: Cipher2,
 }
 
 impl SharedCipher {
     /// Maps `file`, and brings the core up in it.
-    pub fn open(file: &Path) -> io::Result<Self> {
+    pub(crate) fn open(file: &Path) -> io::Result<Self> {
         let file = File::options().read(true).write(true).open(file)?;
         if file.metadata()?.len() < u64::from(HDCP2) + 0x80 {
             return Err(io::Error::other("too small to hold the cipher core"));
         }
-        let shared = Self {
+        let mut shared = Self {
             memory: Mapping::new(&file, HDCP2.into(), 0x80)?,
             core: Cipher2::default(),
         };
-        shared.fill(0);
-        shared.publish();
+        shared.reset();
         Ok(shared)
     }
 
+    /// Returns to the state at power-on.
+    pub(crate) fn reset(&mut self) {
+        self.core = Cipher2::default();
+        self.fill(0);
+        self.publish();
+    }
+
     /// Overwrites every register. With all ones, and no more polling, the card looks removed.
-    pub fn fill(&self, value: u32) {
+    pub(crate) fn fill(&self, value: u32) {
         for offset in (0..0x80).step_by(4) {
             self.memory.write(offset, value);
         }
     }
 
     /// Takes what the driver has written, and shows the result.
-    pub fn poll(&mut self) {
+    pub(crate) fn poll(&mut self) {
         for offset in [0x44, 0x48] {
             if let Some(bits @ 1..) = self.memory.read(offset as usize) {
                 self.memory.write(offset as usize, 0);
@@ -60,14 +66,9 @@ impl SharedCipher {
     }
 
     /// Passes a frame through the core, in place.
-    pub fn pass_frame(&mut self, frame: &mut Frame) {
+    pub(crate) fn pass_frame(&mut self, frame: &mut Frame) {
         self.core.pass(frame);
         self.publish();
-    }
-
-    /// What would happen to a frame now.
-    pub fn gate(&self) -> Gate {
-        self.core.gate()
     }
 
     fn publish(&self) {
