@@ -26,6 +26,7 @@ enum Command {
     Display(command::display::Options),
     Source(command::source::Options),
     Card(hdcp_lab::card::Options),
+    Rig(hdcp_lab::rig::Options),
 }
 
 fn generate(folder: &Path) -> Result<(), Fault> {
@@ -47,6 +48,7 @@ fn main() -> ExitCode {
         (None, Some(Command::Display(options))) => options.run(),
         (None, Some(Command::Source(options))) => options.run(),
         (None, Some(Command::Card(options))) => options.run(),
+        (None, Some(Command::Rig(options))) => options.run(),
         _ => Cli::command()
             .error(ErrorKind::MissingSubcommand, "give one command")
             .exit(),

@@ -13,8 +13,8 @@ use hdcp_protocol::{Code, Fault};
 use parking_lot::Mutex;
 
 use super::{Card, Server};
+use crate::FRAME_TIME;
 
-pub(crate) const FRAME_TIME: Duration = Duration::from_micros(16_667);
 const HOT_PLUG_POLL: Duration = Duration::from_millis(5);
 
 /// Be a Xilinx card, for a port with `engine = "model:REGISTERS"`.

@@ -20,7 +20,6 @@ use hdcp_protocol::video::Frame;
 
 use cipher1::Cipher1;
 use cipher2::Cipher2;
-pub(crate) use command::FRAME_TIME;
 pub use command::{Options, test_picture};
 use key_block::KeyBlock;
 use rx::RxCore;

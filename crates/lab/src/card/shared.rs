@@ -13,67 +13,74 @@ use hdcp_protocol::video::Frame;
 use super::HDCP2;
 use super::cipher2::Cipher2;
 
+const SIZE: usize = 0x80;
+
 /// The cipher core of an output, at its usual offset in a mapped file.
 pub(crate) struct SharedCipher {
     memory: Mapping,
-    core: Cipher2,
+    /// `None` while the card is dead.
+    core: Option<Cipher2>,
 }
 
 impl SharedCipher {
-    /// Maps `file`, and brings the core up in it.
     pub(crate) fn open(file: &Path) -> io::Result<Self> {
         let file = File::options().read(true).write(true).open(file)?;
-        if file.metadata()?.len() < u64::from(HDCP2) + 0x80 {
+        if file.metadata()?.len() < u64::from(HDCP2) + SIZE as u64 {
             return Err(io::Error::other("too small to hold the cipher core"));
         }
-        let mut shared = Self {
-            memory: Mapping::new(&file, HDCP2.into(), 0x80)?,
-            core: Cipher2::default(),
-        };
+        let memory = Mapping::new(&file, HDCP2.into(), SIZE)?;
+        let mut shared = Self { memory, core: None };
         shared.reset();
         Ok(shared)
     }
 
     /// Returns to the state at power-on.
     pub(crate) fn reset(&mut self) {
-        self.core = Cipher2::default();
+        self.core = Some(Cipher2::default());
         self.fill(0);
         self.publish();
     }
 
-    /// Overwrites every register. With all ones, and no more polling, the card looks removed.
-    pub(crate) fn fill(&self, value: u32) {
-        for offset in (0..0x80).step_by(4) {
-            self.memory.write(offset, value);
-        }
+    /// Reads all ones, and sends no picture, until it is reset.
+    pub(crate) fn kill(&mut self) {
+        self.core = None;
+        self.fill(u32::MAX);
     }
 
     /// Takes what the driver has written, and shows the result.
     pub(crate) fn poll(&mut self) {
+        let Some(core) = &mut self.core else { return };
         for offset in [0x44, 0x48] {
             if let Some(bits @ 1..) = self.memory.read(offset as usize) {
                 self.memory.write(offset as usize, 0);
-                self.core.write(offset, bits);
+                core.write(offset, bits);
             }
         }
         for offset in (0x50..0x78).step_by(4) {
             let value = self.memory.read(offset as usize).unwrap_or(0);
-            if value != self.core.latched(offset) {
-                self.core.write(offset, value);
+            if value != core.latched(offset) {
+                core.write(offset, value);
             }
         }
         self.publish();
     }
 
-    /// Passes a frame through the core, in place.
-    pub(crate) fn pass_frame(&mut self, frame: &mut Frame) {
-        self.core.pass(frame);
+    pub(crate) fn pass_frame(&mut self, mut frame: Frame) -> Option<Frame> {
+        self.core.as_mut()?.pass(&mut frame);
         self.publish();
+        Some(frame)
+    }
+
+    fn fill(&self, value: u32) {
+        for offset in (0..SIZE).step_by(4) {
+            self.memory.write(offset, value);
+        }
     }
 
     fn publish(&self) {
+        let Some(core) = &self.core else { return };
         for offset in [0x00, 0x40, 0x4c] {
-            self.memory.write(offset as usize, self.core.read(offset));
+            self.memory.write(offset as usize, core.read(offset));
         }
     }
 }

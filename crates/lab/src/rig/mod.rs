@@ -1,84 +1,119 @@
-//! `hdcp-lab rig`: a sink on a virtual cable, put behind real kernel devices.
+//! `hdcp-lab rig`: the lab's display, put behind real kernel devices.
 //!
-//! The cable's DDC becomes a `/dev/i2c-N`, and its frames come from a model of the 2.2 cipher core
-//! that lives in mapped memory. It needs root and the modules `vhci-hcd` and `i2c-tiny-usb`.
+//! Its DDC becomes a `/dev/i2c-N`, and its frames come from a model of the 2.2 cipher core that
+//! lives in mapped memory. It needs root and the modules `vhci-hcd` and `i2c-tiny-usb`.
 
 mod tiny_usb;
 mod usbip;
 
 use std::io;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use hdcp_hardware::cable::{Packet, Source};
-use hdcp_protocol::{Code, Fault};
+use hdcp_protocol::video::Arrival;
+use hdcp_protocol::{Code, Fault, Session};
+use parking_lot::Mutex;
+use serde_json::{Value, json};
 
-use crate::card::{FRAME_TIME, SharedCipher, test_picture};
+use crate::card::{SharedCipher, test_picture};
+use crate::{Device, Display, FRAME_TIME, Received, Setup};
 use tiny_usb::Adapter;
 
 const REGISTER_POLL: Duration = Duration::from_millis(4);
 
-/// Put the sink at a cable behind a real /dev/i2c-N, through USB/IP.
+/// Put a display behind a real /dev/i2c-N, through USB/IP, and a cipher core behind a mapped file.
 ///
-/// It obeys lines on standard input, and ends with it: `attach` plugs the adapter in, `kill-card`
-/// makes the card read all ones, and `revive-card` brings it back as from power-on.
+/// It obeys lines on standard input, and answers each with the display's state as JSON: `attach`
+/// (the USB adapter), `plug` and `unplug` (the display), `kill-card` (it reads all ones),
+/// `revive-card`, and `report`.
 #[derive(Debug, clap::Args)]
 pub struct Options {
-    /// The sink's socket.
+    /// A path for the display's socket.
     cable: PathBuf,
-    /// Also model a 2.2 cipher core in this mappable file, and send the sink its picture.
-    #[arg(long, value_name = "FILE")]
-    card: Option<PathBuf>,
+    /// The file that holds the core, such as a BAR's resource file.
+    card: PathBuf,
 }
-
-static CARD_IS_DEAD: AtomicBool = AtomicBool::new(false);
 
 impl Options {
     /// Runs until standard input ends.
     pub fn run(self) -> Result<(), Fault> {
+        let card = SharedCipher::open(&self.card).map_err(|error| {
+            Fault::new(Code::CardAbsent, error.to_string())
+                .about(self.card.display())
+                .with_hint("Give a BAR's resource file, or a plain file of 1 MiB.")
+        })?;
+        let card = Arc::new(Mutex::new(card));
         let plug = Source::default();
-        if let Some(file) = self.card {
-            let card = SharedCipher::open(&file).map_err(|error| {
-                Fault::new(Code::CardAbsent, error.to_string())
-                    .about(file.display())
-                    .with_hint("Give a BAR's resource file, or a plain file of 1 MiB.")
-            })?;
-            let plug = plug.clone();
-            thread::spawn(move || scan(card, &plug));
-        }
-        let connection = plug.clone();
-        thread::spawn(move || connection.run(self.cable, drop));
+        let (scanned, wire) = (card.clone(), plug.clone());
+        thread::spawn(move || scan(&scanned, &wire));
+        let (connection, cable) = (plug.clone(), self.cable.clone());
+        thread::spawn(move || connection.run(cable, drop));
+
+        let mut display = None;
         for line in io::stdin().lines().map_while(Result::ok) {
             match line.trim() {
                 "attach" => usbip::attach(Adapter::new(Box::new(plug.clone())))?,
-                "kill-card" => CARD_IS_DEAD.store(true, Ordering::SeqCst),
-                "revive-card" => CARD_IS_DEAD.store(false, Ordering::SeqCst),
-                other => eprintln!("hdcp-lab: {other:?} is not attach, kill-card or revive-card"),
+                "plug" if display.is_some() => {}
+                "plug" => display = Some(Display::start(&self.cable, Setup::display())?),
+                "unplug" => display = None,
+                "kill-card" => card.lock().kill(),
+                "revive-card" => card.lock().reset(),
+                "report" => {}
+                other => eprintln!("hdcp-lab: {other:?} is no command; see --help"),
             }
+            let state = display
+                .as_ref()
+                .map(|it| it.with(|device, _| report(device)));
+            println!("{}", state.unwrap_or_default());
         }
         Ok(())
     }
 }
 
-fn scan(mut card: SharedCipher, plug: &Source) {
+/// The session's key is printed: the display has facsimile keys only.
+fn report(display: &Device) -> Value {
+    let count = |name| {
+        let log = display.log();
+        log.filter(|entry| entry.message_name() == Some(name))
+            .count()
+    };
+    let mut report = json!({
+        "picture": display.last_received().map(judge),
+        "fresh_km": count("AKE_No_Stored_km"),
+        "stored_km": count("AKE_Stored_km"),
+    });
+    if let Some(Session::V2(session)) = display.session() {
+        report["ks"] = hex::encode(session.ks.expose()).into();
+        report["riv"] = hex::encode(session.riv.0).into();
+    }
+    report
+}
+
+fn judge(received: &Received) -> &'static str {
+    let whole = test_picture()
+        .lines()
+        .flatten()
+        .eq(&received.picture.pixels());
+    match received.arrival {
+        _ if received.picture.is_black() => "black",
+        Arrival::Decrypted if whole => "protected",
+        Arrival::Clear if whole => "clear",
+        _ => "noise",
+    }
+}
+
+fn scan(card: &Mutex<SharedCipher>, plug: &Source) {
     let mut last_frame = Instant::now();
     loop {
         thread::sleep(REGISTER_POLL);
-        if CARD_IS_DEAD.load(Ordering::SeqCst) {
-            card.fill(u32::MAX);
-            while CARD_IS_DEAD.load(Ordering::SeqCst) {
-                thread::sleep(REGISTER_POLL);
-            }
-            card.reset();
-        }
-        card.poll();
+        card.lock().poll();
         if last_frame.elapsed() >= FRAME_TIME {
             last_frame = Instant::now();
-            let mut frame = test_picture();
-            card.pass_frame(&mut frame);
-            if let Some(mut wire) = plug.wire() {
+            let frame = card.lock().pass_frame(test_picture());
+            if let Some((frame, mut wire)) = frame.zip(plug.wire()) {
                 // A failed write unplugs the cable, which is all there is to do.
                 let _ = Packet::Frame(frame).write_to(&mut wire);
             }

@@ -6,7 +6,7 @@ use hdcp_lab::card::Defects;
 use hdcp_protocol::Code;
 use hdcp_protocol::port::TransferError;
 
-use crate::bench::*;
+use super::bench::*;
 
 fn counting(read: usize) -> Vec<u8> {
     (0..read).map(|index| index as u8).collect()

@@ -13,7 +13,7 @@ use hdcp_protocol::*;
 use rand_chacha::ChaCha8Rng;
 use rand_core::SeedableRng;
 
-use crate::bench::*;
+use super::bench::*;
 
 const FRAME: Duration = Duration::from_millis(16);
 

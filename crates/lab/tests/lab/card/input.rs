@@ -6,7 +6,7 @@ use hdcp_protocol::port::{PortEvent, PortUpdate};
 use hdcp_protocol::video::{Flags, Frame};
 use hdcp_protocol::{An, Code, Version};
 
-use crate::bench::*;
+use super::bench::*;
 
 fn plugged() -> (Bench, InputParts) {
     let bench = Bench::input();
@@ -108,7 +108,7 @@ fn published_frames_are_decrypted_and_lost_sync_is_reported() {
     let (bench, mut parts) = plugged();
     parts.engine.load(&session_r2()).unwrap();
     assert!(!parts.engine.poll().unwrap().encrypting);
-    for (plain, encrypted) in [0, 1].map(crate::hdcp2::published) {
+    for (plain, encrypted) in [0, 1].map(super::hdcp2::published) {
         assert_eq!(bench.pass(encrypted), plain);
     }
     assert!(parts.engine.poll().unwrap().encrypting);
@@ -149,7 +149,7 @@ fn aksv_starts_an_hdcp_1_session_whose_ri_reaches_the_port() {
         .engine
         .load(&session_a1_b1(Direction::Input, false))
         .unwrap();
-    let encrypted = crate::hdcp1::published_black_frame();
+    let encrypted = super::hdcp1::published_black_frame();
     assert!(is_black(&bench.pass(encrypted.clone())));
     let pass = |count, frame: &Frame| (0..count).for_each(|_| drop(bench.pass(frame.clone())));
     pass(127, &encrypted);

@@ -7,7 +7,7 @@ use hdcp_hardware::{Direction, Finding, edid};
 use hdcp_lab::card::{Card, Server, test_picture};
 use hdcp_protocol::{Code, OutputMode};
 
-use crate::bench::*;
+use super::bench::*;
 
 #[test]
 fn a_card_has_one_owner() {

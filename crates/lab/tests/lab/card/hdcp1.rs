@@ -6,7 +6,7 @@ use hdcp_protocol::keys::facsimile;
 use hdcp_protocol::video::Frame;
 use hdcp_protocol::{Code, DeviceKeys, OutputMode, Session};
 
-use crate::bench::*;
+use super::bench::*;
 
 fn session() -> Session {
     session_a1_b1(Direction::Output, false)
@@ -41,7 +41,7 @@ fn the_picture_and_ri_are_the_published_ones() {
     let mut engine = bench.engine(BOTH_CORES);
     engine.load(&session()).unwrap();
     engine.set_mode(OutputMode::Encrypted).unwrap();
-    let (content, _) = crate::hdcp2::published(0);
+    let (content, _) = super::hdcp2::published(0);
     assert_eq!(bench.pass(content), published_black_frame());
     let mut ri_after = |frames| {
         (0..frames).for_each(|_| drop(bench.pass(Frame::black(false))));

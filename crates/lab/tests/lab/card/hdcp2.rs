@@ -5,7 +5,7 @@ use hdcp_lab::card::test_picture;
 use hdcp_protocol::video::Frame;
 use hdcp_protocol::{Code, Lc128, OutputMode};
 
-use crate::bench::*;
+use super::bench::*;
 
 /// The plain and the encrypted form of a published frame.
 pub(crate) fn published(index: usize) -> (Frame, Frame) {
