@@ -18,6 +18,7 @@
 //! ```
 
 pub mod card;
+pub mod compliance;
 mod device;
 mod equipment;
 mod live;

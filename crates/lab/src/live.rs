@@ -120,6 +120,16 @@ impl<N: Node> Live<N> {
         self
     }
 
+    /// Drops a port's connection. The source's end connects again by itself.
+    pub fn unplug(&self, port: Port) {
+        self.shared
+            .state
+            .lock()
+            .plugs
+            .get(&port)
+            .inspect(|plug| hang_up(&plug.stream));
+    }
+
     /// Makes each DDC byte at the input take `pace`, such as [`crate::PACE_100_KHZ`].
     pub fn set_pace(&self, pace: Duration) {
         self.shared.state.lock().pace = pace;

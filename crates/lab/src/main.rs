@@ -23,6 +23,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Compliance(command::compliance::Options),
     Display(command::display::Options),
     Source(command::source::Options),
     Card(hdcp_lab::card::Options),
@@ -45,6 +46,10 @@ fn main() -> ExitCode {
     let cli = Cli::parse();
     let result = match (cli.generate, cli.command) {
         (Some(folder), None) => generate(&folder),
+        (None, Some(Command::Compliance(options))) => match options.run() {
+            Ok(false) => return ExitCode::FAILURE,
+            result => result.map(drop),
+        },
         (None, Some(Command::Display(options))) => options.run(),
         (None, Some(Command::Source(options))) => options.run(),
         (None, Some(Command::Card(options))) => options.run(),

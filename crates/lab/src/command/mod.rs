@@ -1,5 +1,6 @@
 //! The commands, and the options that they share.
 
+pub(crate) mod compliance;
 pub(crate) mod display;
 pub(crate) mod source;
 

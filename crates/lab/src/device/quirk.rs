@@ -27,6 +27,21 @@ pub enum Proof {
     Ri,
 }
 
+impl Proof {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Certificate => "the certificate",
+            Self::H => "H'",
+            Self::PairingInfo => "the pairing information",
+            Self::L => "L'",
+            Self::List => "the list",
+            Self::M => "M'",
+            Self::R0 => "R0'",
+            Self::Ri => "Ri'",
+        }
+    }
+}
+
 /// One misbehaviour. It is put on from outside: the machine inside stays correct.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -1,0 +1,458 @@
+//! Drives an HDCP 2 input, and judges its answers.
+
+use std::time::Duration;
+
+use hdcp_protocol::keys::{Anchors, facsimile};
+use hdcp_protocol::port::{RxStatus, offset};
+use hdcp_protocol::v2::crypto::{self, Shared};
+use hdcp_protocol::v2::{Caps, Message, Pairing, SeqNumM};
+use hdcp_protocol::{Km, Ks, Link, Riv, Rn, Rtx, Stream, Time, Topology};
+
+use super::tree::{self, Limit};
+use crate::Proof;
+use crate::compliance::bench::{Bench, Outcome, PATIENCE, Stop, fail, require};
+use crate::compliance::tester::{Cipher, Look, Moment, Seen, Video};
+use crate::compliance::{Role, Rule};
+use crate::node::ms;
+
+const LIST_LIMIT: Duration = ms(3000);
+/// Over the 50 packets after which lost synchronisation must be noticed, at one a frame.
+const LINK_CHECK_TIME: Duration = ms(1200);
+
+/// The tester's side of the last HDCP 2 authentication, and what it has put behind the device.
+#[derive(Default)]
+pub(crate) struct Keying2 {
+    pub(super) second_sink: bool,
+    pub(super) sink_gone: bool,
+    pairing: Option<Pairing>,
+    shared: Option<Shared>,
+    keys: Option<(Ks, Riv)>,
+    /// When the last message was written or read.
+    since: Time,
+    lists: u32,
+}
+
+fn out_of_turn<T>(message: &Message, due: Proof) -> Outcome<T> {
+    fail(
+        Rule::RightMessage,
+        format!("{} came in place of {}", message.name(), due.name()),
+    )
+}
+
+impl Bench<'_> {
+    fn send(&mut self, message: &Message) -> Outcome {
+        self.keying2.since = self.write(offset::WRITE_MESSAGE, &message.encode(Link::Hdmi))?;
+        Ok(())
+    }
+
+    fn rx_status(&mut self) -> Outcome<RxStatus> {
+        self.read(offset::RX_STATUS).map(RxStatus::from_bytes)
+    }
+
+    fn wants_new_session(&mut self) -> Outcome<bool> {
+        Ok(self.hot_plug_dropped() || self.rx_status()?.reauth)
+    }
+
+    fn shared(&self) -> &Shared {
+        self.keying2
+            .shared
+            .as_ref()
+            .expect("every test sends km first")
+    }
+
+    /// The next message, unless a poll begun after `limit` finds none, or the input gives up.
+    fn listen(&mut self, limit: Duration) -> Outcome<Option<Message>> {
+        while !self.hot_plug_dropped() {
+            let began = self.now();
+            let status = self.rx_status()?;
+            if self.now() - began > limit {
+                self.warn(format!(
+                    "a read of RxStatus held the bus past a deadline of {limit:?}"
+                ));
+            }
+            if status.size > 0 {
+                let bytes = self.read_bytes(offset::READ_MESSAGE, status.size.into())?;
+                self.keying2.since = self.now();
+                let message = Message::parse(&bytes, Link::Hdmi)
+                    .or_else(|fault| fail(Rule::RightMessage, fault.message))?;
+                let is_list = matches!(message, Message::IdList { .. });
+                require!(
+                    status.ready == is_list,
+                    RightMessage,
+                    "READY is {} with {}",
+                    u8::from(status.ready),
+                    message.name()
+                );
+                return Ok(Some(message));
+            }
+            if status.reauth || began - self.keying2.since > limit {
+                break;
+            }
+            self.sleep(ms(1).max(limit / 100));
+        }
+        Ok(None)
+    }
+
+    fn receive(&mut self, due: Proof, limit: Duration) -> Outcome<Message> {
+        let rule = if due == Proof::List {
+            Rule::ListInTime
+        } else {
+            Rule::AnswerInTime
+        };
+        self.listen(limit)?.map_or_else(
+            || {
+                fail(
+                    rule,
+                    format!("{} was not ready within {limit:?}", due.name()),
+                )
+            },
+            Ok,
+        )
+    }
+
+    pub(super) fn offers2(&mut self) -> Outcome {
+        self.show(Video::Hdmi)?;
+        let offered = self
+            .transfer(&[offset::HDCP2_VERSION], 1)?
+            .is_some_and(|version| version[0] & 4 != 0);
+        require!(offered, OffersHdcp2, "HDCP2Version does not offer HDCP 2");
+        Ok(())
+    }
+
+    /// Writes the messages of an authentication up to `last`, and checks each answer before that.
+    pub(super) fn answers(&mut self, last: Moment) -> Outcome {
+        self.with(|tester, _| tester.source.cipher = None);
+        let (rtx, tx_caps) = (Rtx::random(&mut *self.rng), Caps::new(false));
+        self.send(&Message::AkeInit { rtx, caps: tx_caps })?;
+        self.keying2.lists = 0;
+        if last == Moment::AkeInit {
+            return Ok(());
+        }
+        let (certificate, rrx, caps) = match self.receive(Proof::Certificate, ms(100))? {
+            Message::SendCert {
+                certificate,
+                rrx,
+                caps,
+            } => (certificate, rrx, caps),
+            other => return out_of_turn(&other, Proof::Certificate),
+        };
+        let genuine = [&self.settings.keys.anchors, &Anchors::production()]
+            .iter()
+            .any(|anchors| certificate.verify(anchors).is_ok());
+        require!(
+            genuine,
+            ValidCertificate,
+            "the certificate of {} verifies under neither the tester's trust anchor nor DCP's",
+            certificate.id()
+        );
+        require!(
+            caps.0[0] == 2,
+            RightMessage,
+            "RxCaps has VERSION {}",
+            caps.0[0]
+        );
+        require!(
+            self.role != Role::Receiver || !caps.is_repeater(),
+            RepeaterClear,
+            "a receiver has REPEATER 1"
+        );
+        let has_sink = self.role != Role::Receiver && !self.keying2.sink_gone;
+        require!(
+            !has_sink || caps.is_repeater(),
+            RepeaterSet,
+            "a repeater with a sink behind it has REPEATER 0"
+        );
+        require!(
+            has_sink || !caps.is_repeater(),
+            ReportsChange,
+            "a repeater with nothing behind it has REPEATER 1"
+        );
+
+        let (km, message, limit) = match self.keying2.pairing.clone() {
+            Some(Pairing { km, m, ekh_km, .. }) => (km, Message::StoredKm { ekh_km, m }, ms(200)),
+            None => {
+                let km = Km::random(&mut *self.rng);
+                let ekpub_km = certificate
+                    .encrypt(&km, &mut *self.rng)
+                    .or_else(|fault| fail(Rule::ValidCertificate, fault.message))?;
+                (km, Message::NoStoredKm { ekpub_km }, ms(1000))
+            }
+        };
+        self.keying2.shared = Some(Shared::new(km.clone(), rtx, rrx));
+        self.send(&message)?;
+        if last == Moment::Km {
+            return Ok(());
+        }
+        match self.receive(Proof::H, limit)? {
+            Message::HPrime(h) => require!(
+                h == *self.shared().h(caps, tx_caps),
+                RightH,
+                "H' is wrong after {}",
+                message.name()
+            ),
+            other => return out_of_turn(&other, Proof::H),
+        }
+        if self.keying2.pairing.is_none() {
+            match self.receive(Proof::PairingInfo, ms(200))? {
+                Message::PairingInfo { ekh_km } => {
+                    self.keying2.pairing = Some(Pairing::new(
+                        certificate.id(),
+                        crypto::m(rtx, rrx),
+                        km,
+                        ekh_km,
+                    ))
+                }
+                other => return out_of_turn(&other, Proof::PairingInfo),
+            }
+        }
+
+        let rn = Rn::random(&mut *self.rng);
+        self.send(&Message::LcInit(rn))?;
+        if last == Moment::Locality {
+            return Ok(());
+        }
+        match self.receive(Proof::L, ms(20))? {
+            Message::LPrime(l) => require!(l == *self.shared().l(rn), RightL, "L' is wrong"),
+            other => return out_of_turn(&other, Proof::L),
+        }
+        let (ks, riv) = (Ks::random(&mut *self.rng), Riv::random(&mut *self.rng));
+        self.send(&Message::SendEks {
+            edkey_ks: self.shared().wrap_ks(rn, &ks),
+            riv,
+        })?;
+        self.keying2.keys = Some((ks, riv));
+        Ok(())
+    }
+
+    fn real_tree(&self) -> Topology {
+        let mut tree = self.plan.seen_from_above();
+        tree.devices.extend(
+            self.keying2
+                .second_sink
+                .then(|| facsimile::r1().certificate().id()),
+        );
+        tree
+    }
+
+    /// Checks what a list says of itself, acknowledges it, and gives its tree.
+    fn accept_list(&mut self, message: Message) -> Outcome<Topology> {
+        let Message::IdList {
+            topology,
+            reserved,
+            seq,
+            v_high,
+        } = message
+        else {
+            return out_of_turn(&message, Proof::List);
+        };
+        if !topology.exceeds_limits() {
+            let (v, due) = (
+                self.shared().v(&topology, reserved, seq),
+                self.keying2.lists,
+            );
+            require!(
+                seq.value() == due,
+                SeqNumV,
+                "seq_num_V is {}, not {due}",
+                seq.value()
+            );
+            require!(v_high == v[..16], RightV, "V' does not match the list");
+            self.keying2.lists += 1;
+            self.send(&Message::Ack {
+                v_low: std::array::from_fn(|at| v[16 + at]),
+            })?;
+        }
+        Ok(topology)
+    }
+
+    fn next_list(&mut self) -> Outcome<Topology> {
+        let message = self.receive(Proof::List, LIST_LIMIT)?;
+        self.accept_list(message)
+    }
+
+    fn is_real(&self, reported: &Topology) -> Outcome {
+        let real = self.real_tree();
+        tree::compare(reported, &real)?;
+        let flags = |tree: &Topology| {
+            format!(
+                "HDCP1_DEVICE_DOWNSTREAM {} and HDCP2_LEGACY_DEVICE_DOWNSTREAM {}",
+                u8::from(tree.hdcp1),
+                u8::from(tree.legacy_hdcp2)
+            )
+        };
+        require!(
+            flags(reported) == flags(&real),
+            LegacyFlags,
+            "RxInfo has {}, for {}",
+            flags(reported),
+            flags(&real)
+        );
+        Ok(())
+    }
+
+    pub(super) fn gives_list2(&mut self) -> Outcome {
+        let reported = self.next_list()?;
+        self.is_real(&reported)
+    }
+
+    pub(super) fn flags2(&mut self, limit: Limit) -> Outcome {
+        limit.is_flagged(&self.next_list()?)
+    }
+
+    /// Past the repeater's own 3 s, since it might report its sink once it has given up on it.
+    pub(super) fn gives_no_list(&mut self) -> Outcome {
+        if let Some(Message::IdList { topology, .. }) = self.listen(LIST_LIMIT + ms(1000))? {
+            require!(
+                topology.devices.is_empty(),
+                NoFalseList,
+                "a list names {:?}, although the only sink must fail",
+                topology.devices
+            );
+        }
+        self.go_to_trigger().map(drop)
+    }
+
+    pub(super) fn confirms(&mut self, content_type: u8) -> Outcome {
+        let (seq, streams) = (SeqNumM::new(0), vec![Stream::new(0, content_type)]);
+        let m = self.shared().m(Link::Hdmi, &streams, seq);
+        self.send(&Message::StreamManage { seq, streams })?;
+        match self.receive(Proof::M, ms(100))? {
+            Message::StreamReady(theirs) => require!(theirs == *m, RightM, "M' is wrong"),
+            other => return out_of_turn(&other, Proof::M),
+        }
+        Ok(())
+    }
+
+    fn encrypt_with(&mut self, ks: &Ks, riv: Riv) {
+        let cipher = Cipher::v2(
+            ks,
+            &self
+                .settings
+                .keys
+                .lc128
+                .clone()
+                .unwrap_or_else(facsimile::lc128),
+            riv,
+        );
+        self.with(|tester, _| tester.source.cipher = Some(cipher));
+        self.sleep(LINK_CHECK_TIME);
+    }
+
+    /// An input's link check is the only sign on the wire that it has the right ks.
+    pub(super) fn decrypts(&mut self) -> Outcome {
+        let Some((ks, riv)) = self.keying2.keys.clone().filter(|_| self.rig.has_video()) else {
+            self.skip("decryption: an I2C bus carries no video");
+            return Ok(());
+        };
+        self.sleep(ms(200));
+        self.encrypt_with(&ks, riv);
+        require!(
+            !self.wants_new_session()?,
+            StaysInSync,
+            "the input asks for a new session although its video is sound"
+        );
+        Ok(())
+    }
+
+    pub(super) fn reports_lost_sync(&mut self) -> Outcome {
+        self.needs_video()?;
+        let (ks, riv) = (Ks::random(&mut *self.rng), Riv::random(&mut *self.rng));
+        self.encrypt_with(&ks, riv);
+        self.wait(PATIENCE, |tester| {
+            tester
+                .source
+                .cipher
+                .as_ref()
+                .is_none_or(|cipher| cipher.frames > 60)
+        });
+        require!(
+            self.wants_new_session()?,
+            ReportsLostSync,
+            "60 packets under a wrong key raised neither REAUTH_REQ nor a hot-plug pulse"
+        );
+        Ok(())
+    }
+
+    pub(super) fn passes_picture(&mut self) -> Outcome {
+        self.cursor = self.with(|tester, _| tester.sink.record.seen.len());
+        let shown = |seen: &Seen| {
+            matches!(
+                seen,
+                Seen::Frame(Look {
+                    encrypted: true,
+                    is_test_picture: true,
+                    ..
+                })
+            )
+        };
+        self.expect(
+            ms(3000),
+            Rule::PassesPicture,
+            "the picture, encrypted, at the repeater's output",
+            shown,
+        )
+        .map(drop)
+    }
+
+    /// A new list tells of a change, and so does a new session.
+    pub(super) fn reports_change(&mut self) -> Outcome {
+        self.keying2.since = self.now();
+        if let Some(message) = self.listen(ms(5000))? {
+            let reported = self.accept_list(message)?;
+            require!(
+                !self.keying2.sink_gone || reported.devices.is_empty(),
+                RightList,
+                "the list still names {:?}",
+                reported.devices
+            );
+            return if self.keying2.sink_gone {
+                Ok(())
+            } else {
+                self.is_real(&reported)
+            };
+        }
+        require!(
+            self.wants_new_session()?,
+            ReportsChange,
+            "no list, REAUTH_REQ or hot-plug pulse came within 5 s"
+        );
+        self.offers2()?;
+        self.answers(Moment::Ks)?;
+        if self.keying2.sink_gone {
+            Ok(())
+        } else {
+            self.gives_list2()
+        }
+    }
+
+    /// Authenticates as a source would, for as long as the repeater asks it to start again.
+    pub(super) fn recovers(&mut self) -> Outcome {
+        let mut last = String::new();
+        for _ in 0..4 {
+            let mut attempt = || {
+                self.offers2()?;
+                self.answers(Moment::Ks)?;
+                self.gives_list2()?;
+                self.confirms(0)?;
+                self.decrypts()?;
+                self.passes_picture()
+            };
+            match attempt() {
+                Err(Stop::Fail(_, facts)) if self.wants_new_session()? => last = facts,
+                outcome => {
+                    return outcome.and_then(|()| {
+                        if self.plan.pulse_at.is_some() {
+                            self.go_to_trigger().map(drop)
+                        } else {
+                            Ok(())
+                        }
+                    });
+                }
+            }
+        }
+        fail(
+            Rule::Recovers,
+            format!("four attempts in a row were broken off; in the last, {last}"),
+        )
+    }
+}
