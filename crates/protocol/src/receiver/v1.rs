@@ -9,6 +9,8 @@ use crate::{An, Code, Fault, ReceiverId, Session, Session1, Time, Topology, Vers
 
 /// Seven levels may take 4.2 s. Past this, the outputs that are ready go without the rest.
 const SLOW_OUTPUT_PATIENCE: Duration = ms(4500);
+/// READY must be seen to fall after Aksv (3C-I-04). No source looks for it before R0', at 100 ms.
+const READY_LOW: Duration = ms(95);
 
 pub(super) struct Authentication {
     session: Session1,
@@ -63,7 +65,7 @@ impl Authentication {
 
     /// States C5 and C6.
     pub(super) fn advance(&mut self, cx: &mut Context) -> Result<(), Fault> {
-        if self.reported.is_none() {
+        if self.reported.is_none() && cx.has_passed(self.since + READY_LOW) {
             self.reported = cx
                 .settled_tree(Version::V1, self.since, SLOW_OUTPUT_PATIENCE)
                 .filter(|tree| !tree.is_empty());

@@ -275,6 +275,10 @@ fn step(
             cx.check_limits(&bstatus.topology(&[]), Version::V1)?;
             // The FIFO of an empty repeater must not be read (1B-01).
             if bstatus.device_count() == 0 {
+                // Whoever reads its V' must go on to send content, so a source refuses it first.
+                if !cx.config.relay {
+                    cx.list(bstatus.topology(&[]))?;
+                }
                 cx.read(offset::V_PRIME, 20);
                 return Ok(State::A9V {
                     reads,
