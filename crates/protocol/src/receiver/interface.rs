@@ -57,7 +57,7 @@ pub enum Event {
     Decrypting(bool),
     /// The engine's Ri and Pj.
     LinkValues(LinkValues),
-    /// The link check of section 2.6 failed.
+    /// The link check of section 2.6 failed, or video arrives encrypted with no key loaded.
     SyncLost,
     /// How each output of the repeater stands.
     Branches(Vec<Branch>),

@@ -25,6 +25,8 @@ use crate::{
 
 /// A pulse must be longer than 100 ms (section 2.10).
 const HOT_PLUG_PULSE: Duration = ms(150);
+/// A source may go on encrypting under its old keys while it agrees new ones.
+const KEYLESS_PATIENCE: Duration = ms(1000);
 
 enum Phase {
     Idle,
@@ -40,6 +42,8 @@ pub struct Receiver {
     pulse_until: Option<Time>,
     /// The source has asked for HDCP since it was plugged in, so the outputs stay authenticated.
     asked: bool,
+    /// When the source last used the port, or a session ended.
+    active_at: Time,
     decrypting: bool,
     fault: Option<Fault>,
 }
@@ -53,6 +57,7 @@ impl Receiver {
             connected: false,
             pulse_until: None,
             asked: false,
+            active_at: Time::ZERO,
             decrypting: false,
             fault: None,
         }
@@ -95,6 +100,7 @@ impl Receiver {
                 self.cx.actions.push_back(Action::HotPlug(connected));
             }
             Event::Port(event) if self.connected && self.pulse_until.is_none() => {
+                self.active_at = self.cx.now;
                 return self.port_event(event);
             }
             Event::Port(_) => {}
@@ -115,6 +121,13 @@ impl Receiver {
                     "50 data island packets in a row failed their ECC",
                 ));
             }
+            Event::SyncLost if self.has_missed_keys() => {
+                self.end_session(true);
+                self.record(Fault::new(
+                    Code::SyncLost,
+                    "video arrives encrypted, and the session key for it never came",
+                ));
+            }
             Event::LinkValues(_) | Event::SyncLost => {}
             Event::Branches(branches) => {
                 let was_repeater = self.cx.is_repeater();
@@ -131,6 +144,18 @@ impl Receiver {
             Event::Failed(fault) => return Err(fault),
         }
         Ok(())
+    }
+
+    /// Nothing answers SKE_Send_Eks, so a source cannot tell that it was lost. Nor can it tell that
+    /// it has missed a REAUTH_REQ.
+    fn has_missed_keys(&self) -> bool {
+        let quiet = self.cx.now - self.active_at >= KEYLESS_PATIENCE;
+        quiet && self.asked && !self.cx.loaded && self.cx.config.speaks(Version::V2)
+    }
+
+    fn record(&mut self, fault: Fault) {
+        self.cx.note(Note::Failed(fault.clone()));
+        self.fault = Some(fault);
     }
 
     fn port_event(&mut self, event: PortEvent) -> Result<(), Fault> {
@@ -195,7 +220,7 @@ impl Receiver {
                 bytes: vec![0; 3],
             });
         }
-        self.decrypting = false;
+        (self.decrypting, self.active_at) = (false, self.cx.now);
         self.cx.port(PortUpdate::Withdraw { reauth });
         if std::mem::take(&mut self.cx.loaded) {
             self.cx.actions.push_back(Action::Unload);
@@ -239,8 +264,7 @@ impl Receiver {
         if let Err(fault) = result {
             let keyed = matches!(self.phase, Phase::V2(_)) && self.cx.loaded;
             self.end_session(keyed);
-            self.cx.note(Note::Failed(fault.clone()));
-            self.fault = Some(fault);
+            self.record(fault);
         } else if matches!(&self.phase, Phase::V1(auth) if auth.is_outdated(&self.cx)) {
             self.pulse();
         } else if self.authenticated().is_some() {

@@ -143,6 +143,9 @@ impl SoftwareInput {
         if decrypting != self.receiver.decrypting {
             self.handle_event(now, Event::Decrypting(decrypting));
         }
+        if arrival == Arrival::Undecryptable && !self.receiver.cx.loaded {
+            self.handle_event(now, Event::SyncLost);
+        }
         let typed = || {
             self.receiver
                 .streams()

@@ -159,3 +159,17 @@ fn scattered_packet_errors_are_borne() {
     }
     pair.assert_protected();
 }
+
+#[test]
+fn video_that_arrives_encrypted_without_a_session_key_raises_reauth_req() {
+    let mut pair = Pair::display().connect(0);
+    pair.run(ms(300));
+    // The source believes in its session, and the sink waits for the keys of another.
+    let restart = pair.wire.iter().find(|transfer| transfer.carries(2));
+    let restart = restart.unwrap().write.clone();
+    pair.rx.handle_transfer(pair.now, &restart, 0);
+    assert_eq!(pair.run(ms(990)).rx.receiver().status().fault, None);
+    let fault = pair.run(ms(40)).rx.receiver().status().fault;
+    assert_eq!(fault.unwrap().code, Code::SyncLost);
+    pair.run(ms(1200)).assert_protected();
+}
