@@ -17,6 +17,7 @@
 //! assert_eq!(network.get(source).status(Port::Output(0)).protection, Protection::Enabled);
 //! ```
 
+pub mod campaign;
 pub mod card;
 pub mod compliance;
 mod device;

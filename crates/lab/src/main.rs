@@ -28,6 +28,7 @@ enum Command {
     Source(command::source::Options),
     Card(hdcp_lab::card::Options),
     Rig(hdcp_lab::rig::Options),
+    Campaign(hdcp_lab::campaign::Options),
 }
 
 fn generate(folder: &Path) -> Result<(), Fault> {
@@ -54,6 +55,7 @@ fn main() -> ExitCode {
         (None, Some(Command::Source(options))) => options.run(),
         (None, Some(Command::Card(options))) => options.run(),
         (None, Some(Command::Rig(options))) => options.run(),
+        (None, Some(Command::Campaign(options))) => return options.run(),
         _ => Cli::command()
             .error(ErrorKind::MissingSubcommand, "give one command")
             .exit(),

@@ -220,6 +220,11 @@ impl Device {
         self.settle(now);
     }
 
+    /// Gives an output a pairing, as if it had met that receiver before.
+    pub(crate) fn add_pairing(&mut self, output: usize, pairing: hdcp_protocol::v2::Pairing) {
+        self.outputs[output].pairings.insert(pairing.id, pairing);
+    }
+
     /// Makes its outputs forget their pairings.
     pub fn forget_pairings(&mut self) {
         self.outputs

@@ -31,8 +31,8 @@ pub struct Setup {
     /// The seed of its randomness. `None` takes one from the system.
     pub seed: Option<u64>,
     pub(super) quirks: Vec<(Quirk, Option<u32>)>,
-    pub(super) input: bool,
-    pub(super) outputs: usize,
+    pub(crate) input: bool,
+    pub(crate) outputs: usize,
 }
 
 /// `count` different IDs with twenty ones each, the same ones every time.

@@ -1,6 +1,7 @@
 //! The lab's equipment, its commands and its compliance runner.
 
 mod cables;
+mod campaign;
 mod card;
 mod devices;
 
