@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind, Write};
 use std::net::Shutdown;
+use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -9,6 +10,7 @@ use std::time::Duration;
 
 use hdcp_protocol::port::TransferError;
 use hdcp_protocol::{Code, Fault};
+use nix::libc::{self, c_int};
 use parking_lot::{Condvar, FairMutex, FairMutexGuard, Mutex};
 
 use super::sink::connect_now;
@@ -20,6 +22,8 @@ const RECONNECT: Duration = Duration::from_millis(100);
 const TRANSFER_LIMIT: Duration = Duration::from_secs(2);
 /// A sink that takes no byte for this long is unplugged.
 const STALL_LIMIT: Duration = Duration::from_secs(10);
+/// As the kernel counts them, with its own overhead for each write.
+const BACKLOG_BYTES: c_int = 12 << 10;
 
 /// News from the sink.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -67,6 +71,16 @@ pub struct Wire<'a> {
 }
 
 impl Wire<'_> {
+    /// Whether the sink has yet to read about ten small frames. More would only delay DDC.
+    #[allow(unsafe_code, reason = "nix does not offer SIOCOUTQ")]
+    pub fn is_backed_up(&self) -> bool {
+        let mut unread: c_int = 0;
+        // SAFETY: the descriptor is an open socket, and the call writes one int to `unread`.
+        let result =
+            unsafe { libc::ioctl(self.stream.as_raw_fd(), libc::TIOCOUTQ, &raw mut unread) };
+        result == 0 && unread > BACKLOG_BYTES
+    }
+
     /// Drops the connection, for a packet that cannot be finished.
     pub fn unplug(&self) {
         // It can only fail if the socket is closed already.

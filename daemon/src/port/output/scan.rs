@@ -108,7 +108,10 @@ impl Output {
         };
         let mut staging = Staging::default();
         while let Some(job) = video.next_job() {
-            let Some(wire) = cable.wire() else { continue };
+            let wanted = |wire: &Wire<'_>| matches!(job, Job::Relay(_)) || !wire.is_backed_up();
+            let Some(wire) = cable.wire().filter(wanted) else {
+                continue;
+            };
             // The wire is released before the machine is told anything.
             let _ = self.following_cipher(video, || self.scan(video, wire, &mut staging, job));
         }
