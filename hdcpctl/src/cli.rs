@@ -212,7 +212,7 @@ pub(crate) struct Trace {
     /// Only the last N attempts [default: all; 4 in an SVG]
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub(crate) attempts: Option<u64>,
-    /// Show every poll, and the bytes of every transfer
+    /// Show the bytes of every transfer
     #[arg(short, long)]
     pub(crate) verbose: bool,
     /// Write a capture for Wireshark, or - for standard output

@@ -65,7 +65,10 @@ fn table(status: &Status) -> String {
             .iter()
             .map(Version::to_string)
             .collect();
-        let sink = port.sink_version.map(|version| version.to_string());
+        let sink = port
+            .sink_version
+            .filter(|_| port.role == Role::Transmitter)
+            .map(|version| version.to_string());
         let (name, role, protection) = (
             printable(&port.name),
             port.role.name().into(),

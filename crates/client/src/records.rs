@@ -56,7 +56,7 @@ dictionary! {
         text: String = "Text",
         /// The deadline that this event had to meet, or 0.
         limit_us: u64 = "LimitUs",
-        /// How much of that deadline had passed at `end_us`.
+        /// How much of that deadline had passed.
         taken_us: u64 = "TakenUs",
         /// What failed, in a record of kind `fault`.
         fault: Option<Fault> = "Fault",

@@ -58,18 +58,6 @@ fn last_attempts(records: &[TraceRecord], count: u64) -> &[TraceRecord] {
     &records[records.partition_point(|record| newest.saturating_sub(record.attempt) >= count)..]
 }
 
-/// Runs of a poll that kept getting the same answer; other records stand alone.
-fn folded(records: &[TraceRecord]) -> impl Iterator<Item = &[TraceRecord]> {
-    records.chunk_by(|a, b| {
-        let is_poll = |record: &TraceRecord| {
-            matches!(record.kind, TraceKind::Read | TraceKind::Nack) && record.limit_us == 0
-        };
-        is_poll(a)
-            && is_poll(b)
-            && (a.attempt, a.kind, &a.label, &a.bytes) == (b.attempt, b.kind, &b.label, &b.bytes)
-    })
-}
-
 /// `Attempt 2, 2026-01-02T03:04:05.678Z`.
 fn heading(record: &TraceRecord) -> String {
     // The format ends with the year 9999.

@@ -12,8 +12,6 @@ const BYTE_ORDER_MAGIC: u32 = 0x1a2b_3c4d;
 const LINKTYPE_I2C_LINUX: u32 = 209;
 const COMMENT: u16 = 1;
 const INTERFACE_NAME: u16 = 2;
-/// In the link header's bus number: this is an event, not a transfer.
-const EVENT: u8 = 0x80;
 
 pub(super) fn render(port: &str, records: &[TraceRecord]) -> Vec<u8> {
     let mut file = Vec::new();
@@ -32,11 +30,17 @@ pub(super) fn render(port: &str, records: &[TraceRecord]) -> Vec<u8> {
         &[],
         (INTERFACE_NAME, &printable(port)),
     );
-    for record in records {
-        let mut comment = vec![name(record), detail(record)];
-        comment.extend(deadline(record));
-        comment.retain(|part| !part.is_empty());
-        let comment = comment.join(": ");
+    // The link type has no packet for a state or a fault, so those join the comment of the
+    // transfer before them.
+    let is_transfer = |record: &TraceRecord| {
+        matches!(
+            record.kind,
+            TraceKind::Write | TraceKind::Read | TraceKind::Nack
+        )
+    };
+    for group in records.chunk_by(|_, next| !is_transfer(next)) {
+        let record = &group[0];
+        let comment = group.iter().map(describe).collect::<Vec<_>>().join(" | ");
         let missing = record.length.saturating_sub(record.bytes.len() as u32);
         let offset = record.offset.as_slice();
         match record.kind {
@@ -69,10 +73,17 @@ pub(super) fn render(port: &str, records: &[TraceRecord]) -> Vec<u8> {
                 0,
                 &comment,
             ),
-            _ => packet(&mut file, record, &[EVENT, 0, 0, 0, 0], 0, &comment),
+            _ => {}
         }
     }
     file
+}
+
+fn describe(record: &TraceRecord) -> String {
+    let mut parts = vec![name(record), detail(record)];
+    parts.extend(deadline(record));
+    parts.retain(|part| !part.is_empty());
+    parts.join(": ")
 }
 
 /// The link header (bus number, then big-endian flags), the address byte and the data.

@@ -2,7 +2,7 @@
 
 use hdcp_client::{TraceKind, TraceRecord};
 
-use super::{deadline, detail, folded, heading, name};
+use super::{deadline, detail, heading, name};
 use crate::output::{millis, printable};
 
 const WIDTH: f64 = 1320.0;
@@ -147,11 +147,11 @@ impl Canvas {
                 &format!("{} ms", millis(tick)),
             );
         }
-        let rows: Vec<_> = folded(attempt).collect();
-        let hidden = ROWS_AT_EACH_END..rows.len().saturating_sub(ROWS_AT_EACH_END);
-        for (index, run) in rows.iter().enumerate() {
+
+        let hidden = ROWS_AT_EACH_END..attempt.len().saturating_sub(ROWS_AT_EACH_END);
+        for (index, record) in attempt.iter().enumerate() {
             if !hidden.contains(&index) {
-                self.row(&axis, run, index % 2 == 0);
+                self.row(&axis, record, index % 2 == 0);
             } else if index == hidden.start {
                 self.y += ROW;
                 self.text(
@@ -164,8 +164,7 @@ impl Canvas {
         }
     }
 
-    fn row(&mut self, axis: &Axis, run: &[TraceRecord], shaded: bool) {
-        let record = &run[0];
+    fn row(&mut self, axis: &Axis, record: &TraceRecord, shaded: bool) {
         self.y += ROW;
         if shaded {
             self.bar(MARGIN, WIDTH - 2.0 * MARGIN, ROW, "#f5f6f8");
@@ -182,23 +181,26 @@ impl Canvas {
             _ => EVENT,
         };
         if record.limit_us > 0 {
-            let start = record.end_us.saturating_sub(record.taken_us);
+            // L' must have been read in time; any other message need only be ready.
+            let met = if record.label == "LC_Send_L_prime" {
+                record.end_us
+            } else {
+                record.start_us
+            };
+            let start = met.saturating_sub(record.taken_us);
             let (left, right) = (axis.x(start), axis.x(start.saturating_add(record.limit_us)));
             self.bar(left, right - left, 14.0, WINDOW);
         }
-        for record in run {
-            let (left, right) = (axis.x(record.start_us), axis.x(record.end_us));
-            if record.start_us > axis.origin_us + axis.span_us {
-                self.text(left, colour, "", "»");
-                break;
-            }
+        let (left, right) = (axis.x(record.start_us), axis.x(record.end_us));
+        if record.start_us > axis.origin_us + axis.span_us {
+            self.text(left, colour, "", "»");
+        } else {
             self.bar(left, (right - left).max(2.0), 10.0, colour);
         }
-        self.caption(axis, run, colour);
+        self.caption(axis, record, colour);
     }
 
-    fn caption(&mut self, axis: &Axis, run: &[TraceRecord], colour: &str) {
-        let record = &run[0];
+    fn caption(&mut self, axis: &Axis, record: &TraceRecord, colour: &str) {
         let time = millis(record.start_us.saturating_sub(axis.origin_us));
         self.text(
             MARGIN + 70.0,
@@ -206,17 +208,12 @@ impl Canvas {
             r#"text-anchor="end""#,
             &format!("{time:.1}"),
         );
-        let times = if run.len() > 1 {
-            format!(" ×{}", run.len())
-        } else {
-            String::new()
-        };
         let weight = if is_decisive(record) {
             r#"font-weight="bold""#
         } else {
             ""
         };
-        self.text(MARGIN + 80.0, colour, weight, &(name(record) + &times));
+        self.text(MARGIN + 80.0, colour, weight, &name(record));
 
         let notes: Vec<_> = deadline(record)
             .into_iter()

@@ -2,7 +2,7 @@
 
 use hdcp_client::{TraceKind, TraceRecord};
 
-use super::{deadline, detail, folded, heading, name};
+use super::{deadline, detail, heading, name};
 use crate::output::{counted, millis};
 
 const INDENT: &str = "                 ";
@@ -26,23 +26,17 @@ impl Timeline {
     }
 
     pub(super) fn print(&mut self, records: &[TraceRecord]) {
-        let runs: Vec<_> = if self.verbose {
-            records.chunks(1).collect()
-        } else {
-            folded(records).collect()
-        };
-        for run in runs {
-            say!("{}", self.lines(run));
+        for record in records {
+            say!("{}", self.lines(record));
         }
     }
 
-    fn lines(&mut self, run: &[TraceRecord]) -> String {
-        let record = &run[0];
+    fn lines(&mut self, record: &TraceRecord) -> String {
         let mut text = String::new();
         let skipped = self
             .sequence
             .map_or(0, |last| record.sequence.saturating_sub(last + 1));
-        self.sequence = run.last().map(|last| last.sequence);
+        self.sequence = Some(record.sequence);
         if skipped > 0 {
             text += &format!("{INDENT}({} not kept)\n", counted(skipped, "record"));
         }
@@ -59,14 +53,11 @@ impl Timeline {
             _ => "",
         };
         let mut facts = vec![detail(record)];
-        if run.len() > 1 {
-            facts.push(format!("({} times)", run.len()));
-        }
         facts.extend(deadline(record).map(|deadline| format!("[{deadline}]")));
         facts.retain(|fact| !fact.is_empty());
         let time = millis(record.start_us.saturating_sub(self.origin_us));
         text += format!(
-            "{time:10.2} ms {arrow:2} {:32} {}",
+            "{time:10.2} ms {arrow:2} {:33} {}",
             name(record),
             facts.join(" ")
         )
@@ -89,26 +80,26 @@ mod tests {
     use super::*;
 
     #[test]
-    fn polls_fold_and_a_late_answer_stands_out() {
+    fn a_gap_and_a_late_answer_stand_out() {
         let read = |sequence, label: &str| {
             let mut record = TraceRecord::default();
             (record.sequence, record.attempt, record.kind) = (sequence, 3, TraceKind::Read);
             (record.start_us, record.label) = (sequence * 1500, label.into());
             record
         };
-        let mut records = [
-            read(1, "RxStatus"),
-            read(2, "RxStatus"),
-            read(3, "LC_Send_L_prime"),
-        ];
-        (records[2].taken_us, records[2].limit_us) = (23_100, 20_000);
+        let mut records = [read(1, "RxStatus"), read(3, "LC_Send_L_prime")];
+        (records[1].taken_us, records[1].limit_us) = (23_100, 20_000);
         let mut timeline = Timeline::new(false);
-        let lines: Vec<_> = folded(&records).map(|run| timeline.lines(run)).collect();
+        let lines: Vec<_> = records
+            .iter()
+            .map(|record| timeline.lines(record))
+            .collect();
         assert_eq!(
             lines.join("\n"),
             "Attempt 3, 1970-01-01T00:00:00.000Z
-      0.00 ms <- RxStatus                         (2 times)
-      3.00 ms <- LC_Send_L_prime                  [23.1 of 20 ms, LATE by 3.1 ms]"
+      0.00 ms <- RxStatus
+                 (1 record not kept)
+      3.00 ms <- LC_Send_L_prime                   [23.1 of 20 ms, LATE by 3.1 ms]"
         );
     }
 }
