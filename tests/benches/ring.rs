@@ -3,6 +3,7 @@
 //! The port is on a simulated i2c-dev adapter, so that no cable copies the frames. Meanwhile a
 //! second port, on a 100 kHz cable, authenticates over and over.
 
+#[path = "../clients/adapter.rs"]
 mod adapter;
 
 use std::collections::BTreeMap;
