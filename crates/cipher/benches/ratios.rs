@@ -99,44 +99,47 @@ fn print_frame_rates(names: &[&str], rates: &[f64]) {
     }
 }
 
-/// Decrypts `input`, and leaves it encrypted for one output and `copy` for the other.
-fn fan_out(frames: &mut [FrameCipher; 3], input: &mut [u8], copy: &mut [u8]) {
-    frames[0].apply(Period::Video, input).unwrap();
-    frames[1].apply_to(Period::Video, input, copy).unwrap();
-    frames[2].apply(Period::Video, input).unwrap();
+/// The daemon's way: decrypt in place, then encrypt each output's copy a few lines at a time, into
+/// a buffer that stays in cache until it is sent.
+fn fan_out([input, outputs @ ..]: &mut [FrameCipher; 3], frame: &mut [u8], staging: &mut [u8]) {
+    input.apply_lines(frame, LINE_4K_BYTES).unwrap();
+    for output in outputs {
+        for piece in frame.chunks(staging.len()) {
+            for (line, room) in piece
+                .chunks(LINE_4K_BYTES)
+                .zip(staging.chunks_mut(LINE_4K_BYTES))
+            {
+                output.apply_to(Period::Video, line, room).unwrap();
+            }
+            black_box(&mut *staging);
+        }
+    }
 }
 
-/// With one buffer the last-level cache may hold a single frame but not the repeater's two. A ring
-/// such as a capture card fills puts both sides in main memory.
+/// One buffer may stay in the last-level cache. A ring such as a capture card fills does not.
 fn repeater() {
     for buffers in [1, 4] {
         let mut sessions = [1, 2, 3].map(session);
-        let mut ring = vec![(vec![1; FRAME_4K_BYTES], vec![1; FRAME_4K_BYTES]); buffers];
-        let rates = best_turns(3, |candidate| {
+        let (mut ring, mut staging) = (
+            vec![vec![1; FRAME_4K_BYTES]; buffers],
+            vec![0; 11 * LINE_4K_BYTES],
+        );
+        let rates = best_turns(2, |candidate| {
             per_second(|| {
                 let mut frames = sessions
                     .each_mut()
                     .map(|cipher| cipher.next_frame().unwrap());
                 ring.rotate_left(1);
-                let (input, copy) = black_box(&mut ring[0]);
+                let frame = black_box(&mut ring[0]);
                 match candidate {
-                    0 => frames[0].apply_lines(input, LINE_4K_BYTES).unwrap(),
-                    1 => fan_out(&mut frames, input, copy),
-                    _ => {
-                        let copies = copy.chunks_mut(LINE_4K_BYTES);
-                        for (line, copy) in input.chunks_mut(LINE_4K_BYTES).zip(copies) {
-                            fan_out(&mut frames, line, copy);
-                        }
-                    }
+                    0 => frames[0].apply_lines(frame, LINE_4K_BYTES).unwrap(),
+                    _ => fan_out(&mut frames, frame, &mut staging),
                 }
             })
         });
         let kernel = Kernel::best().name();
         println!("One 4K input to two outputs, ring of {buffers}, one thread, {kernel}");
-        print_frame_rates(
-            &["single encryption", "three passes", "line by line"],
-            &rates,
-        );
+        print_frame_rates(&["single encryption", "repeater"], &rates);
     }
 }
 
