@@ -175,7 +175,7 @@ async fn lease_all(client: &Client, names: &[String]) -> Vec<hdcp_client::Lease>
 }
 
 fn scale() {
-    println!("ports  all enabled  daemon CPU to get there  idle CPU  resident");
+    println!("ports  all enabled  CPU for that, over idle  idle CPU  resident");
     for count in [1, 8, 32, 320] {
         let site = Site::default();
         let (daemon, _displays, names) = wall(&site, count);
@@ -191,7 +191,7 @@ fn scale() {
             let idle = (cpu_ms(&daemon) - busy) / 30.0;
             println!(
                 "{count:5}  {taken:8.0} ms  {:20.1} ms  {idle:6.1} %  {:4.1} MiB",
-                busy - cpu,
+                busy - cpu - taken * idle / 100.0,
                 resident_mib(&daemon)
             );
         });

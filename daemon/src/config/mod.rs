@@ -173,15 +173,15 @@ impl Config {
 
 /// Where the kernel looks for its SRM.
 fn kernel_srm_paths() -> Vec<PathBuf> {
-    let setting = |path: &str| {
-        std::fs::read_to_string(path)
-            .unwrap_or_default()
-            .trim()
-            .to_owned()
-    };
-    let release = setting("/proc/sys/kernel/osrelease");
+    let custom =
+        std::fs::read_to_string("/sys/module/firmware_class/parameters/path").unwrap_or_default();
+    let system = nix::sys::utsname::uname().ok();
+    let release = system
+        .as_ref()
+        .map(|system| system.release().to_string_lossy())
+        .unwrap_or_default();
     let folders = [
-        setting("/sys/module/firmware_class/parameters/path"),
+        custom.trim().to_owned(),
         format!("/lib/firmware/updates/{release}"),
         "/lib/firmware/updates".to_owned(),
         format!("/lib/firmware/{release}"),
