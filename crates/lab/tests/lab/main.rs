@@ -3,7 +3,10 @@
 mod cables;
 mod campaign;
 mod card;
+mod compliance;
 mod devices;
+mod faulty;
+mod rules;
 
 use std::time::Duration;
 

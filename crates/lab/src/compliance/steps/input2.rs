@@ -225,6 +225,9 @@ impl Bench<'_> {
     }
 
     fn real_tree(&self) -> Topology {
+        if self.keying2.sink_gone {
+            return Topology::default();
+        }
         let mut tree = self.plan.seen_from_above();
         tree.devices.extend(
             self.keying2
@@ -234,8 +237,12 @@ impl Bench<'_> {
         tree
     }
 
-    /// Checks what a list says of itself, acknowledges it, and gives its tree.
-    fn accept_list(&mut self, message: Message) -> Outcome<Topology> {
+    /// Checks a list's tree with `judge` and the rest itself, and acknowledges it.
+    fn accept_list(
+        &mut self,
+        message: Message,
+        judge: impl FnOnce(&Self, &Topology) -> Outcome,
+    ) -> Outcome {
         let Message::IdList {
             topology,
             reserved,
@@ -245,29 +252,25 @@ impl Bench<'_> {
         else {
             return out_of_turn(&message, Proof::List);
         };
-        if !topology.exceeds_limits() {
-            let (v, due) = (
-                self.shared().v(&topology, reserved, seq),
-                self.keying2.lists,
-            );
-            require!(
-                seq.value() == due,
-                SeqNumV,
-                "seq_num_V is {}, not {due}",
-                seq.value()
-            );
-            require!(v_high == v[..16], RightV, "V' does not match the list");
-            self.keying2.lists += 1;
-            self.send(&Message::Ack {
-                v_low: std::array::from_fn(|at| v[16 + at]),
-            })?;
+        judge(self, &topology)?;
+        if topology.exceeds_limits() {
+            return Ok(());
         }
-        Ok(topology)
-    }
-
-    fn next_list(&mut self) -> Outcome<Topology> {
-        let message = self.receive(Proof::List, LIST_LIMIT)?;
-        self.accept_list(message)
+        let (v, due) = (
+            self.shared().v(&topology, reserved, seq),
+            self.keying2.lists,
+        );
+        require!(
+            seq.value() == due,
+            SeqNumV,
+            "seq_num_V is {}, not {due}",
+            seq.value()
+        );
+        require!(v_high == v[..16], RightV, "V' does not match the list");
+        self.keying2.lists += 1;
+        self.send(&Message::Ack {
+            v_low: std::array::from_fn(|at| v[16 + at]),
+        })
     }
 
     fn is_real(&self, reported: &Topology) -> Outcome {
@@ -291,12 +294,13 @@ impl Bench<'_> {
     }
 
     pub(super) fn gives_list2(&mut self) -> Outcome {
-        let reported = self.next_list()?;
-        self.is_real(&reported)
+        let message = self.receive(Proof::List, LIST_LIMIT)?;
+        self.accept_list(message, Self::is_real)
     }
 
     pub(super) fn flags2(&mut self, limit: Limit) -> Outcome {
-        limit.is_flagged(&self.next_list()?)
+        let message = self.receive(Proof::List, LIST_LIMIT)?;
+        self.accept_list(message, |_, reported| limit.is_flagged(reported))
     }
 
     /// Past the repeater's own 3 s, since it might report its sink once it has given up on it.
@@ -398,18 +402,7 @@ impl Bench<'_> {
     pub(super) fn reports_change(&mut self) -> Outcome {
         self.keying2.since = self.now();
         if let Some(message) = self.listen(ms(5000))? {
-            let reported = self.accept_list(message)?;
-            require!(
-                !self.keying2.sink_gone || reported.devices.is_empty(),
-                RightList,
-                "the list still names {:?}",
-                reported.devices
-            );
-            return if self.keying2.sink_gone {
-                Ok(())
-            } else {
-                self.is_real(&reported)
-            };
+            return self.accept_list(message, Self::is_real);
         }
         require!(
             self.wants_new_session()?,

@@ -297,8 +297,14 @@ impl Bench<'_> {
     /// 4D.
     pub(super) fn reads_every_pj(&mut self) -> Outcome {
         self.needs_features()?;
-        let (end, mut unread) = (self.now() + ms(30_000), false);
+        let (end, mut unread, mut restarts) = (self.now() + ms(30_000), false, 0);
         while let Some((_, seen)) = self.next(end)? {
+            restarts += u32::from(seen == Seen::Start);
+            require!(
+                restarts < 3,
+                PjPeriod,
+                "three sessions ended, with every Pj' right"
+            );
             require!(
                 !(unread && seen == Seen::NewPj),
                 PjPeriod,

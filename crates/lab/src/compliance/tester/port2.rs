@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use hdcp_protocol::keys::{Certificate, facsimile};
+use hdcp_protocol::keys::facsimile;
 use hdcp_protocol::port::{RxStatus, offset};
 use hdcp_protocol::v2::crypto::{self, Shared};
 use hdcp_protocol::v2::{Caps, Message, SeqNumM, SeqNumV};
@@ -258,13 +258,8 @@ impl Port2 {
         });
         self.fresh(record, "rtx", rtx.0);
         record.see(Seen::Start);
-        let mut certificate = *facsimile::r2().certificate().as_bytes();
-        if record.has(Flaw::Wrong(Proof::Certificate)) {
-            // Under another ID, since a source need not check the signature of a paired receiver.
-            certificate.swap(0, 1);
-        }
         let answer = Message::SendCert {
-            certificate: Certificate::new(certificate),
+            certificate: facsimile::r2().certificate().clone(),
             rrx,
             caps: Caps::new(record.plan.tree.is_some()),
         };
@@ -341,12 +336,12 @@ impl Session {
     fn offer(&mut self, record: &mut Record, proof: Proof, limit: Duration, message: &Message) {
         let (mut bytes, mut from) = (message.encode(Link::Hdmi), Some(record.now));
         if record.shows(Flaw::Wrong(proof)) {
-            let last = if proof == Proof::List { 21 } else { 32 };
-            bytes
-                .iter_mut()
-                .skip(last)
-                .take(1)
-                .for_each(|byte| *byte ^= 1);
+            match proof {
+                // Another ID, since a source need not check the signature of a paired receiver.
+                Proof::Certificate => bytes.swap(1, 2),
+                Proof::List => bytes[21] ^= 1,
+                _ => bytes.iter_mut().rev().take(1).for_each(|last| *last ^= 1),
+            }
         } else if record.shows(Flaw::Late(proof)) {
             from = Some(record.now + limit + limit / 10 + ms(10));
         } else if record.shows(Flaw::Missing(proof)) {
