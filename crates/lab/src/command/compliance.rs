@@ -8,6 +8,7 @@ use std::thread;
 use hdcp_hardware::{DdcSpec, Direction, EngineSpec, Wiring};
 use hdcp_lab::compliance::{self, Dut, NOTICE, Report, Role, Settings, Test, Verdict};
 use hdcp_protocol::{Code, Fault};
+use parking_lot::Mutex;
 
 use super::{KeyFiles, file_fault, say};
 
@@ -174,6 +175,8 @@ impl Options {
         };
         let mut reports: Vec<Report> = tests.iter().map(Report::not_applicable).collect();
         let mut work: Vec<_> = tests.iter().zip(&mut reports).collect();
+        // A box whose outputs share their pairings must not meet the tester's Receiver ID on two at once.
+        let identity = &Mutex::new(());
         // An SRM stays in a real device, and spoils every test after it.
         for last in [false, true] {
             thread::scope(|scope| {
@@ -185,6 +188,8 @@ impl Options {
                     let share: Vec<_> = work.extract_if(.., is_due).collect();
                     scope.spawn(move || {
                         for (test, report) in share {
+                            let _turn = (test.suite == "2.x" && test.role != Role::Receiver)
+                                .then(|| identity.lock());
                             *report = target.run(test, settings).map_err(|fault| {
                                 fault.about(format!("{} {}", test.suite, test.id))
                             })?;

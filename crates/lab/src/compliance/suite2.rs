@@ -12,7 +12,8 @@ use super::tester::{Moment, Plan};
 use super::{Role, Table, Test, case};
 use crate::Proof::{Certificate, H, L, List, M, PairingInfo};
 
-const FORGET: &[Step] = &[Operate(Operation::ForgetPairings), StartOver];
+/// Hot plug is low until then, or the source would pair again at once.
+const FORGET: &[Step] = &[Operate(Operation::ForgetPairings), SetSinkHotPlug(true)];
 const PAIR: &[Step] = &[Starts, SendsKs, StartOver];
 const KEYS: &[Step] = &[Starts, SendsKs];
 /// The sink itself notices a source that goes on.
@@ -49,7 +50,7 @@ fn too_deep() -> Plan {
 fn with_receiver(table: &mut Table) {
     let sink = Plan::receiver(V2);
     let aborts = |name, flaw| case(name, &sink.flaw(flaw), &[ABORTS]);
-    let aborts_unpaired = |name, flaw| case(name, &sink.unpaired(), &[FORGET, &[Misbehave(flaw), SendsKm { stored: false }, Stops(2000, ShouldRestart)]]);
+    let aborts_unpaired = |name, flaw| case(name, &sink.unpaired().flaw(flaw), &[FORGET, &[SendsKm { stored: false }, Stops(2000, ShouldRestart)]]);
     table.output("1A-01", "3A-01", "Authenticates a paired receiver", [case("", &sink, &[PAIR, &[SendsKm { stored: true }, Encrypts(3000)]])]);
     table.output("1A-02", "3A-02", "Pairs with a new receiver", [case("", &sink.unpaired(), &[FORGET, &[SendsKm { stored: false }, Encrypts(3000)]])]);
     for (id, title, moment) in [

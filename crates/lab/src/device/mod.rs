@@ -2,6 +2,7 @@
 
 mod input;
 mod output;
+mod picture;
 mod quirk;
 mod setup;
 mod shim;
@@ -13,7 +14,7 @@ use std::time::Duration;
 
 use hdcp_hardware::cable::Packet;
 use hdcp_protocol::srm::Revocations;
-use hdcp_protocol::video::{Arrival, Content, Frame, StreamPacket};
+use hdcp_protocol::video::{Content, Frame, StreamPacket};
 use hdcp_protocol::{
     Branch, Demand, Link, Random, Session, Status, Time, Topology, receiver, transmitter,
 };
@@ -22,49 +23,11 @@ use rand_core::{SeedableRng, UnwrapErr};
 
 use self::input::Input;
 use self::output::Output;
+pub use self::picture::{Picture, Received};
 pub use self::quirk::{Proof, Quirk};
 pub use self::setup::{Setup, made_up_ids};
 use crate::log::{Entry, Event, Log};
 use crate::{Node, Port};
-
-/// A frame, or a piece of a GVIF stream.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Picture {
-    /// On HDMI or DVI.
-    Frame(Frame),
-    /// On GVIF.
-    Stream(StreamPacket),
-}
-
-impl Picture {
-    /// Its video bytes, end to end.
-    pub fn pixels(&self) -> Vec<u8> {
-        match self {
-            Self::Frame(frame) => frame.lines().collect::<Vec<_>>().concat(),
-            Self::Stream(piece) => piece.data.clone(),
-        }
-    }
-
-    /// Whether every video byte is 0.
-    pub fn is_black(&self) -> bool {
-        match self {
-            Self::Frame(frame) => frame.lines().flatten().all(|&byte| byte == 0),
-            Self::Stream(piece) => piece.data.iter().all(|&byte| byte == 0),
-        }
-    }
-}
-
-/// A picture as an input has it, after decryption.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Received {
-    /// When it came.
-    pub at: Time,
-    /// How it came.
-    pub arrival: Arrival,
-    /// What it shows.
-    pub picture: Picture,
-}
 
 #[derive(Default)]
 struct Outbox {

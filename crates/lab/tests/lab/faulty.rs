@@ -18,7 +18,7 @@ pub(crate) struct Faulty {
     pub device: Device,
     pub now: Time,
     /// How fast its clock runs.
-    pub speed: f64,
+    speed: f64,
     /// The twist's own, to keep a count in.
     pub memory: u32,
     /// Set by the twist to lose the packet.

@@ -203,12 +203,16 @@ fn inputs2() -> Vec<Row> {
         (MaxDevsSet, "2.x", "3C-18 3C-20", flips(Input, 12, 2, 12)),
         (MaxCascadeSet, "2.x", "3C-19 3C-21", flips(Input, 12, 2, 12)),
         (NoFalseList, "2.x", "3C-08", reads(OUT, Some(0x80), |_, message| if message[0] == 3 { message.swap(1, 2) })),
-        (NoFalseList, "2.x", "3C-09 3C-10 3C-16 3C-17", twist(|faulty, port, packet| if let (OUT, Packet::HotPlug(_)) = (port, packet) {
+        (NoFalseList, "2.x", "3C-09", flips(OUT, 7, 32, 1)),
+        (NoFalseList, "2.x", "3C-10", flips(OUT, 10, 32, 1)),
+        (NoFalseList, "2.x", "3C-17", flips(OUT, 12, 21, 1)),
+        (NoFalseList, "2.x", "3C-16", twist(|faulty, port, packet| if let (OUT, Packet::HotPlug(_)) = (port, packet) {
             faulty.device.set_behind(faulty.now, Some(hdcp_protocol::Topology::new(hdcp_lab::made_up_ids(1), 1)));
         })),
         (StaysInSync, "2.x", "2C-01", frames(Input, |_, frame| scramble(frame, Period::Island))),
         (ReportsLostSync, "2.x", "2C-01 3C-01", answers(0x70, |status| status[1] &= !8)),
-        (ReportsChange, "2.x", "3C-02 3C-03", hot_plug(Input, |_, high| !high)),
+        (ReportsChange, "2.x", "3C-02", hot_plug(OUT, |_, high| !high)),
+        (ReportsChange, "2.x", "3C-03", hot_plug(Input, |_, high| !high)),
         (PassesType, "2.x", "3C-25", asks(&[0x60, 16], |_, write, _| write[8] = 0)),
         (PassesPicture, "2.x", "3C-01", frames(OUT, |faulty, frame| faulty.lose = frame.flags().encrypted)),
         (Recovers, "2.x", "3C-12 3C-13 3C-14 3C-15", answers(0x70, |status| status[1] |= 8)),
@@ -305,9 +309,10 @@ fn a_missed_recommendation_is_only_a_warning() {
         (
             "1B-03",
             "gave up on the list",
-            twist(|faulty, _, _| {
-                if faulty.now.elapsed() > ms(2000) {
-                    faulty.speed = 1.2
+            frames(OUT, |faulty, _| {
+                faulty.memory += 1;
+                if faulty.memory == 200 {
+                    faulty.device.reauthenticate(faulty.now, OUT);
                 }
             }),
         ),

@@ -5,17 +5,15 @@ use std::time::Duration;
 use hdcp_protocol::keys::{Anchors, facsimile};
 use hdcp_protocol::port::{RxStatus, offset};
 use hdcp_protocol::v2::crypto::{self, Shared};
-use hdcp_protocol::v2::{Caps, Message, Pairing, SeqNumM};
-use hdcp_protocol::{Km, Ks, Link, Riv, Rn, Rtx, Stream, Time, Topology};
+use hdcp_protocol::v2::{Caps, Message, Pairing};
+use hdcp_protocol::{Km, Ks, Link, Riv, Rn, Rtx, Time};
 
-use super::tree::{self, Limit};
 use crate::Proof;
-use crate::compliance::bench::{Bench, Outcome, PATIENCE, Stop, fail, require};
-use crate::compliance::tester::{Cipher, Look, Moment, Seen, Video};
+use crate::compliance::bench::{Bench, Outcome, PATIENCE, fail, require};
+use crate::compliance::tester::{Cipher, Moment, Video};
 use crate::compliance::{Role, Rule};
 use crate::node::ms;
 
-const LIST_LIMIT: Duration = ms(3000);
 /// Over the 50 packets after which lost synchronisation must be noticed, at one a frame.
 const LINK_CHECK_TIME: Duration = ms(1200);
 
@@ -28,11 +26,11 @@ pub(crate) struct Keying2 {
     shared: Option<Shared>,
     keys: Option<(Ks, Riv)>,
     /// When the last message was written or read.
-    since: Time,
-    lists: u32,
+    pub(super) since: Time,
+    pub(super) lists: u32,
 }
 
-fn out_of_turn<T>(message: &Message, due: Proof) -> Outcome<T> {
+pub(super) fn out_of_turn<T>(message: &Message, due: Proof) -> Outcome<T> {
     fail(
         Rule::RightMessage,
         format!("{} came in place of {}", message.name(), due.name()),
@@ -40,7 +38,7 @@ fn out_of_turn<T>(message: &Message, due: Proof) -> Outcome<T> {
 }
 
 impl Bench<'_> {
-    fn send(&mut self, message: &Message) -> Outcome {
+    pub(super) fn send(&mut self, message: &Message) -> Outcome {
         self.keying2.since = self.write(offset::WRITE_MESSAGE, &message.encode(Link::Hdmi))?;
         Ok(())
     }
@@ -49,11 +47,11 @@ impl Bench<'_> {
         self.read(offset::RX_STATUS).map(RxStatus::from_bytes)
     }
 
-    fn wants_new_session(&mut self) -> Outcome<bool> {
+    pub(super) fn wants_new_session(&mut self) -> Outcome<bool> {
         Ok(self.hot_plug_dropped() || self.rx_status()?.reauth)
     }
 
-    fn shared(&self) -> &Shared {
+    pub(super) fn shared(&self) -> &Shared {
         self.keying2
             .shared
             .as_ref()
@@ -61,7 +59,7 @@ impl Bench<'_> {
     }
 
     /// The next message, unless a poll begun after `limit` finds none, or the input gives up.
-    fn listen(&mut self, limit: Duration) -> Outcome<Option<Message>> {
+    pub(super) fn listen(&mut self, limit: Duration) -> Outcome<Option<Message>> {
         while !self.hot_plug_dropped() {
             let began = self.now();
             let status = self.rx_status()?;
@@ -93,7 +91,7 @@ impl Bench<'_> {
         Ok(None)
     }
 
-    fn receive(&mut self, due: Proof, limit: Duration) -> Outcome<Message> {
+    pub(super) fn receive(&mut self, due: Proof, limit: Duration) -> Outcome<Message> {
         let rule = if due == Proof::List {
             Rule::ListInTime
         } else {
@@ -224,109 +222,6 @@ impl Bench<'_> {
         Ok(())
     }
 
-    fn real_tree(&self) -> Topology {
-        if self.keying2.sink_gone {
-            return Topology::default();
-        }
-        let mut tree = self.plan.seen_from_above();
-        tree.devices.extend(
-            self.keying2
-                .second_sink
-                .then(|| facsimile::r1().certificate().id()),
-        );
-        tree
-    }
-
-    /// Checks a list's tree with `judge` and the rest itself, and acknowledges it.
-    fn accept_list(
-        &mut self,
-        message: Message,
-        judge: impl FnOnce(&Self, &Topology) -> Outcome,
-    ) -> Outcome {
-        let Message::IdList {
-            topology,
-            reserved,
-            seq,
-            v_high,
-        } = message
-        else {
-            return out_of_turn(&message, Proof::List);
-        };
-        judge(self, &topology)?;
-        if topology.exceeds_limits() {
-            return Ok(());
-        }
-        let (v, due) = (
-            self.shared().v(&topology, reserved, seq),
-            self.keying2.lists,
-        );
-        require!(
-            seq.value() == due,
-            SeqNumV,
-            "seq_num_V is {}, not {due}",
-            seq.value()
-        );
-        require!(v_high == v[..16], RightV, "V' does not match the list");
-        self.keying2.lists += 1;
-        self.send(&Message::Ack {
-            v_low: std::array::from_fn(|at| v[16 + at]),
-        })
-    }
-
-    fn is_real(&self, reported: &Topology) -> Outcome {
-        let real = self.real_tree();
-        tree::compare(reported, &real)?;
-        let flags = |tree: &Topology| {
-            format!(
-                "HDCP1_DEVICE_DOWNSTREAM {} and HDCP2_LEGACY_DEVICE_DOWNSTREAM {}",
-                u8::from(tree.hdcp1),
-                u8::from(tree.legacy_hdcp2)
-            )
-        };
-        require!(
-            flags(reported) == flags(&real),
-            LegacyFlags,
-            "RxInfo has {}, for {}",
-            flags(reported),
-            flags(&real)
-        );
-        Ok(())
-    }
-
-    pub(super) fn gives_list2(&mut self) -> Outcome {
-        let message = self.receive(Proof::List, LIST_LIMIT)?;
-        self.accept_list(message, Self::is_real)
-    }
-
-    pub(super) fn flags2(&mut self, limit: Limit) -> Outcome {
-        let message = self.receive(Proof::List, LIST_LIMIT)?;
-        self.accept_list(message, |_, reported| limit.is_flagged(reported))
-    }
-
-    /// Past the repeater's own 3 s, since it might report its sink once it has given up on it.
-    pub(super) fn gives_no_list(&mut self) -> Outcome {
-        if let Some(Message::IdList { topology, .. }) = self.listen(LIST_LIMIT + ms(1000))? {
-            require!(
-                topology.devices.is_empty(),
-                NoFalseList,
-                "a list names {:?}, although the only sink must fail",
-                topology.devices
-            );
-        }
-        self.go_to_trigger().map(drop)
-    }
-
-    pub(super) fn confirms(&mut self, content_type: u8) -> Outcome {
-        let (seq, streams) = (SeqNumM::new(0), vec![Stream::new(0, content_type)]);
-        let m = self.shared().m(Link::Hdmi, &streams, seq);
-        self.send(&Message::StreamManage { seq, streams })?;
-        match self.receive(Proof::M, ms(100))? {
-            Message::StreamReady(theirs) => require!(theirs == *m, RightM, "M' is wrong"),
-            other => return out_of_turn(&other, Proof::M),
-        }
-        Ok(())
-    }
-
     fn encrypt_with(&mut self, ks: &Ks, riv: Riv) {
         let cipher = Cipher::v2(
             ks,
@@ -375,77 +270,5 @@ impl Bench<'_> {
             "60 packets under a wrong key raised neither REAUTH_REQ nor a hot-plug pulse"
         );
         Ok(())
-    }
-
-    pub(super) fn passes_picture(&mut self) -> Outcome {
-        self.cursor = self.with(|tester, _| tester.sink.record.seen.len());
-        let shown = |seen: &Seen| {
-            matches!(
-                seen,
-                Seen::Frame(Look {
-                    encrypted: true,
-                    is_test_picture: true,
-                    ..
-                })
-            )
-        };
-        self.expect(
-            ms(3000),
-            Rule::PassesPicture,
-            "the picture, encrypted, at the repeater's output",
-            shown,
-        )
-        .map(drop)
-    }
-
-    /// A new list tells of a change, and so does a new session.
-    pub(super) fn reports_change(&mut self) -> Outcome {
-        self.keying2.since = self.now();
-        if let Some(message) = self.listen(ms(5000))? {
-            return self.accept_list(message, Self::is_real);
-        }
-        require!(
-            self.wants_new_session()?,
-            ReportsChange,
-            "no list, REAUTH_REQ or hot-plug pulse came within 5 s"
-        );
-        self.offers2()?;
-        self.answers(Moment::Ks)?;
-        if self.keying2.sink_gone {
-            Ok(())
-        } else {
-            self.gives_list2()
-        }
-    }
-
-    /// Authenticates as a source would, for as long as the repeater asks it to start again.
-    pub(super) fn recovers(&mut self) -> Outcome {
-        let mut last = String::new();
-        for _ in 0..4 {
-            let mut attempt = || {
-                self.offers2()?;
-                self.answers(Moment::Ks)?;
-                self.gives_list2()?;
-                self.confirms(0)?;
-                self.decrypts()?;
-                self.passes_picture()
-            };
-            match attempt() {
-                Err(Stop::Fail(_, facts)) if self.wants_new_session()? => last = facts,
-                outcome => {
-                    return outcome.and_then(|()| {
-                        if self.plan.pulse_at.is_some() {
-                            self.go_to_trigger().map(drop)
-                        } else {
-                            Ok(())
-                        }
-                    });
-                }
-            }
-        }
-        fail(
-            Rule::Recovers,
-            format!("four attempts in a row were broken off; in the last, {last}"),
-        )
     }
 }

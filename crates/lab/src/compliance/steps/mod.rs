@@ -3,6 +3,7 @@
 mod input1;
 mod input2;
 mod output;
+mod repeater2;
 mod tree;
 
 use hdcp_protocol::Version;

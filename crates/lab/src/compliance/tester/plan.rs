@@ -93,6 +93,7 @@ impl Plan {
     pub(crate) fn unpaired(&self) -> Self {
         Self {
             unpaired: true,
+            absent: true,
             ..self.clone()
         }
     }

@@ -177,8 +177,9 @@ impl Port2 {
             return;
         }
         let name = message.name();
+        // The sink plays along, to show what a repeater that goes on then tells its source.
         if let Some(proof) = needs.iter().find(|proof| session.spoiled.contains(proof)) {
-            return record.see(Seen::Breach(
+            record.see(Seen::Breach(
                 Rule::Aborts,
                 format!("{name} came although {} had to be refused", proof.name()),
             ));
