@@ -10,6 +10,8 @@ use crate::Fate;
 use crate::node::ms;
 
 const SKE_SEND_EKS: u8 = 11;
+/// Keeps the offsets of registers apart from the ids of messages.
+const REGISTER: u8 = 0x80;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Harm {
@@ -45,6 +47,50 @@ pub(super) struct Burst {
     pub(super) harm: Harm,
     pub(super) odds: usize,
     pub(super) until: Time,
+    /// In place of the odds, harm the first packet with this subject.
+    pub(super) aim: Option<u8>,
+}
+
+/// A message's id, or else the register that is written.
+fn subject(packet: &Packet) -> Option<u8> {
+    match packet {
+        Packet::Transfer { write, .. } => match write[..] {
+            [port::offset::WRITE_MESSAGE, id, ..] => Some(id),
+            [offset, _, ..] => Some(offset | REGISTER),
+            _ => None,
+        },
+        Packet::Done(Some(bytes)) if bytes.len() <= 2 => None,
+        Packet::Done(Some(bytes)) | Packet::Message(bytes) | Packet::Reply(bytes) => {
+            bytes.first().copied()
+        }
+        _ => None,
+    }
+}
+
+/// Status polls far outnumber messages, so noise with no aim would seldom meet one.
+pub(super) fn random_aim(dice: &mut Dice) -> u8 {
+    let registers = [port::offset::AKSV, port::offset::AINFO, port::offset::AN];
+    if dice.one_in(6) {
+        dice.pick(&registers) | REGISTER
+    } else {
+        dice.pick(&[
+            2,
+            3,
+            5,
+            7,
+            9,
+            10,
+            SKE_SEND_EKS,
+            12,
+            12,
+            15,
+            15,
+            16,
+            16,
+            16,
+            17,
+        ])
+    }
 }
 
 /// The state of one cable.
@@ -70,8 +116,13 @@ impl Noise {
         if self.edid && matches!(packet, Packet::Transfer { .. } | Packet::Done(_)) {
             return None;
         }
-        self.bursts.iter().find_map(|burst| {
-            dice.one_in(burst.odds).then_some(())?;
+        self.bursts.iter_mut().find_map(|burst| {
+            if burst.aim.is_none() {
+                dice.one_in(burst.odds).then_some(())?;
+            } else {
+                (burst.aim == subject(packet)).then_some(())?;
+                burst.until = now;
+            }
             Some((burst.harm, inflict(burst.harm, dice, packet)?))
         })
     }

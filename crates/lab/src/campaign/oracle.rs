@@ -197,6 +197,13 @@ impl Oracle {
         }
     }
 
+    /// The sets of devices that may end up authenticated. HDCP 1 cannot tell a source that a device
+    /// has left, so a repeater that has lost its last sink may stay or go.
+    pub(super) fn candidates(&self) -> [Vec<usize>; 2] {
+        let on_hdcp1 = |device: usize| self.devices[device].wire.hdcp1_since.is_some();
+        [self.tree.provable(|_| false), self.tree.provable(on_hdcp1)]
+    }
+
     /// How a tree with these provable devices must end up.
     pub(super) fn ending(&self, provable: &[usize]) -> Ending {
         let mut behind = vec![(0, 0); self.devices.len()];

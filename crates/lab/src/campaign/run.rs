@@ -337,13 +337,21 @@ impl Run {
     fn recover(&mut self) -> Option<(Ending, Duration)> {
         // The short wait covers a link poll, and the long one every watchdog and three Ri.
         let hold = self.dice.weighted(&[(31, ms(900)), (1, ms(10_000))]);
-        let provable = self.world.lock().oracle.tree.provable();
+        let candidates = self.world.lock().oracle.candidates();
         let mut since = self.network.now();
         while self.advance(self.network.now() + FRAME_TIME * 3) {
             let (now, status, mut world) = (self.network.now(), self.status(), self.world.lock());
-            let (ending, calm) = (world.oracle.ending(&provable), world.calm);
+            let [strict, lenient] = candidates.each_ref().map(|provable| {
+                let ending = world.oracle.ending(provable);
+                (
+                    ending,
+                    world.oracle.shortfall(now, ending, provable, &status),
+                )
+            });
+            let (ending, shortfall) = if lenient.1.is_none() { lenient } else { strict };
+            let calm = world.calm;
             since = since.max(calm);
-            match world.oracle.shortfall(now, ending, &provable, &status) {
+            match shortfall {
                 None if now - since >= hold => return Some((ending, since - calm)),
                 None => {}
                 Some((device, what)) if now - calm > RECOVERY_LIMIT => {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use hdcp_protocol::{Demand, Link, MAX_STREAMS, Stream, Time};
 
 use super::dice::Dice;
-use super::noise::{Burst, Harm};
+use super::noise::{Burst, Harm, random_aim};
 use super::tree::Tree;
 use crate::node::ms;
 use crate::{Proof, Quirk};
@@ -97,10 +97,12 @@ impl Storm<'_> {
         match self.dice.below(20) {
             0..7 if sound => {
                 let at = if self.dice.one_in(3) { Time::ZERO } else { at };
+                let aim = self.dice.one_in(2).then(|| random_aim(self.dice));
                 let burst = Burst {
                     harm: Harm::random(self.dice),
                     odds: self.dice.pick(&[1, 2, 4, 8, 8, 16, 16, 32]),
-                    until: later,
+                    until: if aim.is_some() { self.end } else { later },
+                    aim,
                 };
                 self.add(at, Incident::Noise(device, burst));
                 self.provoke(at, device);

@@ -219,8 +219,9 @@ impl Tree {
         }
     }
 
-    /// The devices that can be authenticated all the way from the source.
-    pub(super) fn provable(&self) -> Vec<usize> {
+    /// The devices that can be authenticated all the way from the source. A repeater that
+    /// `lingers` counts even if none of the devices behind it does.
+    pub(super) fn provable(&self, lingers: impl Fn(usize) -> bool) -> Vec<usize> {
         let count = self.members.len();
         let (mut occupied, mut fruitful, mut sound) =
             (vec![false; count], vec![false; count], vec![false; count]);
@@ -229,7 +230,7 @@ impl Tree {
             sound[device] = member.plugged
                 && self.best_version(device).is_some()
                 && match member.flaw {
-                    None => !occupied[device] || fruitful[device],
+                    None => !occupied[device] || fruitful[device] || lingers(device),
                     Some(Flaw::Liar(_)) => !occupied[device],
                     Some(Flaw::Impostor(_) | Flaw::Remote) => false,
                 };
