@@ -174,6 +174,7 @@ impl Authentication {
                     State::B4(shared)
                 }
                 (State::B4(shared), Message::StreamManage { seq, streams }) if self.repeater => {
+                    self.check_types(&streams)?;
                     ignored = self.manage(cx, &shared, seq, &streams).err();
                     State::B4(shared)
                 }
@@ -233,6 +234,29 @@ impl Authentication {
         }
     }
 
+    /// Anyone on the wire can forge RepeaterAuth_Stream_Manage, so a type never falls within a
+    /// session. Noise may have raised it, though, and only a new session can put that right.
+    fn check_types(&self, streams: &[Stream]) -> Result<(), Fault> {
+        let restricted = |id| {
+            self.streams
+                .iter()
+                .any(|known| known.id == id && known.is_restricted())
+        };
+        match streams
+            .iter()
+            .find(|stream| !stream.is_restricted() && restricted(stream.id))
+        {
+            None => Ok(()),
+            Some(stream) => Err(Fault::new(
+                Code::BadMessage,
+                format!(
+                    "the source lowered stream {} to Type 0 within a session",
+                    stream.id
+                ),
+            )),
+        }
+    }
+
     /// State C7.
     fn manage(
         &mut self,
@@ -249,9 +273,8 @@ impl Authentication {
         }
         let mut merged = self.streams.clone();
         for stream in streams {
-            // Anyone on the wire can forge this message, so a type never falls within a session.
             match merged.iter_mut().find(|known| known.id == stream.id) {
-                Some(known) => known.content_type = known.content_type.max(stream.content_type),
+                Some(known) => *known = *stream,
                 None => merged.push(*stream),
             }
         }

@@ -122,7 +122,23 @@ fn a_forged_stream_manage_cannot_lower_the_type() {
     pair.run(ms(300));
     pair.rx
         .handle_transfer(pair.now, &[0x60, 16, 0, 0, 1, 0, 1, 0, 0], 0);
-    assert_eq!(pair.rx.receiver().streams(), [Stream::new(0, 1)]);
+    assert_eq!(pair.rx.receiver().streams(), []);
+    assert_eq!(
+        pair.run(ms(1300)).rx.receiver().streams(),
+        [Stream::new(0, 1)]
+    );
+}
+
+#[test]
+fn a_type_that_noise_raised_does_not_outlast_the_retry_of_the_source() {
+    let mut pair = repeater(source(), &[known(&[TV], 1)], 0);
+    pair.run(ms(300));
+    for content_type in [4, 0] {
+        let manage = [0x60, 16, 0, 0, 1, 0, 1, 0, content_type];
+        pair.rx.handle_transfer(pair.now, &manage, 0);
+    }
+    pair.run(ms(1300)).assert_protected();
+    assert_eq!(pair.rx.receiver().streams(), [Stream::new(0, 0)]);
 }
 
 #[test]
