@@ -5,7 +5,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Duration;
 
 use gpiocdev::Request;
-use gpiocdev::line::{EdgeDetection, EdgeKind, Value};
+use gpiocdev::line::{EdgeDetection, Value};
 use hdcp_protocol::{Code, Fault};
 
 use super::{RETRY, open_fault};
@@ -17,6 +17,7 @@ const MAX_EDGES: usize = 64;
 pub(crate) struct GpioHotPlug {
     line: GpioLine,
     request: Option<Request>,
+    was_high: bool,
 }
 
 impl GpioHotPlug {
@@ -24,6 +25,7 @@ impl GpioHotPlug {
         Self {
             line,
             request: None,
+            was_high: false,
         }
     }
 
@@ -68,14 +70,15 @@ impl GpioHotPlug {
     }
 }
 
-fn read(request: &Request) -> gpiocdev::Result<Level> {
+fn read(request: &Request, was_high: bool) -> gpiocdev::Result<Level> {
     let mut dropped = false;
-    for seen in 0..MAX_EDGES {
+    for _ in 0..MAX_EDGES {
         if !request.has_edge_event()? {
             break;
         }
-        // Of any two edges one fell, even if the kernel lost it.
-        dropped |= request.read_edge_event()?.kind == EdgeKind::Falling || seen > 0;
+        // The kernel reports a quick pulse as one rising edge, so the kind of edge tells nothing.
+        request.read_edge_event()?;
+        dropped = was_high;
     }
     let high = request.lone_value()? == Value::Active;
     Ok(Level { high, dropped })
@@ -83,9 +86,10 @@ fn read(request: &Request) -> gpiocdev::Result<Level> {
 
 impl HotPlug for GpioHotPlug {
     fn sample(&mut self) -> Result<Level, Fault> {
+        let was_high = std::mem::take(&mut self.was_high);
         let request = self.request.take().map_or_else(|| self.open(), Ok)?;
-        let level = read(&request).map_err(|error| self.fault(&error))?;
-        self.request = Some(request);
+        let level = read(&request, was_high).map_err(|error| self.fault(&error))?;
+        (self.request, self.was_high) = (Some(request), level.high);
         Ok(level)
     }
 }
