@@ -137,7 +137,7 @@ impl Report {
             let message = "Intel graphics older than Kaby Lake split the certificate's read in two";
             self.warn(Fault::new(Code::BusUnsupported, message).about(&node));
         }
-        let connector = bus.connector(&adapter);
+        let connector = adapter.connector(&Root::real());
         match connector.as_ref().map(Connector::kernel_hdcp) {
             Some(Ok(Some(property))) => property.require_undesired()?,
             Some(Err(fault)) => self.warn(fault.about("cannot tell whether the kernel does HDCP")),

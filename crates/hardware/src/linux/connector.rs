@@ -12,6 +12,8 @@ use hdcp_protocol::{Code, Fault};
 use super::{Root, attribute, choices, link_name, open_fault};
 
 const CLASS: &str = "sys/class/drm";
+/// The first failures may only mean that udev has not caught up.
+const FAILURES_TO_WARN: u32 = 3;
 
 #[derive(Clone)]
 pub(crate) struct Connector {
@@ -158,5 +160,35 @@ impl KernelHdcp {
         };
         let message = format!("Content Protection is {state} on {}", self.name);
         Err(Fault::new(Code::KernelHdcp, message))
+    }
+}
+
+/// Looks for a bus's connector until it has been queried: it may register after its bus, and udev
+/// grants its card a moment later still.
+#[derive(Default)]
+pub(super) struct KernelHdcpWatch {
+    found: Option<Option<KernelHdcp>>,
+    failures: u32,
+}
+
+impl KernelHdcpWatch {
+    pub(super) fn require_undesired(
+        &mut self,
+        connector: impl FnOnce() -> Option<Connector>,
+    ) -> Result<(), Fault> {
+        if self.found.is_none() {
+            match connector().as_ref().map(Connector::kernel_hdcp) {
+                Some(Ok(property)) => self.found = Some(property),
+                Some(Err(fault)) => {
+                    self.failures = self.failures.saturating_add(1);
+                    if self.failures == FAILURES_TO_WARN {
+                        tracing::warn!("cannot tell whether the kernel does HDCP too: {fault}");
+                    }
+                }
+                None => {}
+            }
+        }
+        let property = self.found.as_ref().and_then(Option::as_ref);
+        property.map_or(Ok(()), KernelHdcp::require_undesired)
     }
 }

@@ -17,7 +17,7 @@ use i2cdev::linux::{LinuxI2CBus, LinuxI2CMessage};
 use nix::errno::Errno;
 use nix::sys::stat::{major, minor};
 
-use super::connector::KernelHdcp;
+use super::connector::KernelHdcpWatch;
 use super::{Connector, Lock, Root, attribute, errno, is_locked, lock, open_fault};
 use crate::DdcSpec;
 use crate::bus::{Bus, Message};
@@ -44,7 +44,7 @@ struct Known {
     adapter: Adapter,
     /// Tells a probe that the bus is in use.
     _mark: Option<File>,
-    kernel_hdcp: Option<KernelHdcp>,
+    kernel_hdcp: KernelHdcpWatch,
     last_transfer: Option<Instant>,
 }
 
@@ -107,10 +107,6 @@ impl I2cBus {
             .join(format!("sys/class/i2c-dev/i2c-{number}/name"))
     }
 
-    pub(crate) fn connector(&self, adapter: &Adapter) -> Option<Connector> {
-        Connector::on_adapter(&self.root, &format!("i2c-{}", adapter.number))
-    }
-
     /// Whether a running daemon has this adapter.
     pub(crate) fn is_in_use(&self, adapter: &Adapter) -> bool {
         File::open(self.name_file(adapter.number)).is_ok_and(|file| is_locked(&file, 0..1))
@@ -118,16 +114,10 @@ impl I2cBus {
 
     fn learn(&self, adapter: Adapter) -> Known {
         let mark = File::open(self.name_file(adapter.number)).ok();
-        let kernel_hdcp = self.connector(&adapter).and_then(|connector| {
-            connector.kernel_hdcp().unwrap_or_else(|fault| {
-                tracing::warn!("cannot tell whether the kernel does HDCP too: {fault}");
-                None
-            })
-        });
         Known {
             adapter,
             _mark: mark.filter(|file| lock(file, Lock::Shared, 0..1).is_ok()),
-            kernel_hdcp,
+            kernel_hdcp: KernelHdcpWatch::default(),
             last_transfer: None,
         }
     }
@@ -139,10 +129,9 @@ impl I2cBus {
         let known = known.filter(|known| known.adapter == adapter);
         let known = known.unwrap_or_else(|| self.learn(adapter));
         let known = self.known.insert(known);
-        if let Some(kernel_hdcp) = &known.kernel_hdcp
-            && known.last_transfer.is_none_or(|at| at.elapsed() > QUIET)
-        {
-            kernel_hdcp.require_undesired()?;
+        if known.last_transfer.is_none_or(|at| at.elapsed() > QUIET) {
+            let connector = || known.adapter.connector(&self.root);
+            known.kernel_hdcp.require_undesired(connector)?;
         }
         Ok((bus, known))
     }
@@ -188,6 +177,10 @@ fn streams_through_fifo(messages: &[Message<'_>]) -> bool {
 }
 
 impl Adapter {
+    pub(crate) fn connector(&self, root: &Root) -> Option<Connector> {
+        Connector::on_adapter(root, &format!("i2c-{}", self.number))
+    }
+
     /// Opens the node, and refuses an adapter that cannot do plain I2C.
     pub(crate) fn open(&self) -> Result<LinuxI2CBus, Fault> {
         let bus = LinuxI2CBus::new(&self.node).map_err(|error| {

@@ -98,6 +98,10 @@ fn news(event: &str, card: &str, id: Option<u32>) -> News {
 
 impl HotPlug for ConnectorHotPlug {
     fn sample(&mut self) -> Result<Level, Fault> {
+        // udev may have granted the card's node since the last try.
+        if self.found == Some(None) {
+            self.found = Some(self.connector.id());
+        }
         let dropped = self.drain().map_err(|errno| {
             Fault::new(Code::BusDenied, format!("cannot hear uevents: {errno}"))
                 .with_hint("Allow AF_NETLINK in the unit's RestrictAddressFamilies=.")
