@@ -6,6 +6,7 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use hdcp_hardware::Finding;
+use hdcp_protocol::keys::Keys;
 use hdcp_protocol::{Code, Fault};
 use nix::unistd::{AccessFlags, access};
 use serde_json::json;
@@ -30,6 +31,8 @@ fn examine(file: &Path) -> Vec<(String, Finding)> {
     };
     let keys = if config.keys.has_test_keys() {
         "facsimile keys, which no production device accepts"
+    } else if config.keys.keys == Keys::new(config.keys.keys.anchors.clone()) {
+        "none are given"
     } else {
         "every key file is read and proven"
     };
@@ -46,6 +49,11 @@ fn examine(file: &Path) -> Vec<(String, Finding)> {
             .into_iter()
             .map(|warning| ("keys", Finding::Warning(warning))),
     );
+    if config.ports.is_empty() {
+        let fault = Fault::new(Code::ConfigInvalid, "there are no ports")
+            .with_hint("Add a [[port]] for each output or input.");
+        findings.push(("config", Finding::Warning(fault)));
+    }
     findings.push(("state", state_folder(&config.places.state_dir)));
     for group in [&config.access.group, &config.access.admin_group] {
         if crate::access::gid_of(group).is_none() {

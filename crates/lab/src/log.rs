@@ -82,24 +82,7 @@ impl Entry {
 }
 
 fn register(start: u8) -> String {
-    match start {
-        offset::BKSV => "Bksv",
-        offset::RI => "Ri'",
-        offset::PJ => "Pj'",
-        offset::AKSV => "Aksv",
-        offset::AINFO => "Ainfo",
-        offset::AN => "An",
-        offset::V_PRIME => "V'",
-        offset::BCAPS => "Bcaps",
-        offset::BSTATUS => "Bstatus",
-        offset::KSV_FIFO => "KSV FIFO",
-        offset::HDCP2_VERSION => "HDCP2Version",
-        offset::WRITE_MESSAGE => "Write_Message",
-        offset::RX_STATUS => "RxStatus",
-        offset::READ_MESSAGE => "Read_Message",
-        _ => return format!("offset {start:#04x}"),
-    }
-    .into()
+    offset::name(start).map_or_else(|| format!("offset {start:#04x}"), Into::into)
 }
 
 fn brief(bytes: &[u8]) -> String {

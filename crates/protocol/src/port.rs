@@ -35,6 +35,27 @@ pub mod offset {
     pub const RX_STATUS: u8 = 0x70;
     /// Read_Message.
     pub const READ_MESSAGE: u8 = 0x80;
+
+    /// The specification's name for the register at `offset`.
+    pub fn name(offset: u8) -> Option<&'static str> {
+        Some(match offset {
+            BKSV => "Bksv",
+            RI => "Ri'",
+            PJ => "Pj'",
+            AKSV => "Aksv",
+            AINFO => "Ainfo",
+            AN => "An",
+            V_PRIME => "V'",
+            BCAPS => "Bcaps",
+            BSTATUS => "Bstatus",
+            KSV_FIFO => "KSV FIFO",
+            HDCP2_VERSION => "HDCP2Version",
+            WRITE_MESSAGE => "Write_Message",
+            RX_STATUS => "RxStatus",
+            READ_MESSAGE => "Read_Message",
+            _ => return None,
+        })
+    }
 }
 
 /// The longest message that RxStatus can announce.

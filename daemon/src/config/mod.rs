@@ -2,6 +2,7 @@
 
 mod keys;
 mod port;
+mod port_table;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
@@ -14,7 +15,7 @@ use toml::Spanned;
 pub(crate) use self::keys::KeyRing;
 use self::keys::KeysTable;
 pub(crate) use self::port::PortConfig;
-use self::port::PortTable;
+use self::port_table::PortTable;
 use crate::access::Access;
 use crate::files;
 
@@ -60,6 +61,14 @@ struct Source {
 
 fn invalid(facts: impl Into<String>, hint: &'static str) -> Fault {
     Fault::new(Code::ConfigInvalid, facts).with_hint(hint)
+}
+
+fn require(holds: bool, facts: &str, hint: &'static str) -> Result<(), Fault> {
+    if holds {
+        Ok(())
+    } else {
+        Err(invalid(facts, hint))
+    }
 }
 
 impl Source {
@@ -119,7 +128,7 @@ impl Source {
 /// The ports alone. No other file is read.
 pub(crate) fn ports_of(path: &Path) -> Result<Vec<PortConfig>, Fault> {
     let source = Source::read(path)?;
-    port::resolve(&source, source.parse()?.port)
+    port_table::resolve(&source, source.parse()?.port)
 }
 
 impl Config {
@@ -127,7 +136,7 @@ impl Config {
         let source = Source::read(path)?;
         let (file, folder) = (source.parse()?, source.folder());
         let spans: Vec<Range<usize>> = file.port.iter().map(Spanned::span).collect();
-        let mut ports = port::resolve(&source, file.port)?;
+        let mut ports = port_table::resolve(&source, file.port)?;
         let mut warnings = Vec::new();
         let keys = file.keys.load(folder, &mut warnings)?;
         for (port, span) in ports.iter_mut().zip(spans) {

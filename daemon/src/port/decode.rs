@@ -5,7 +5,6 @@ use hdcp_protocol::v1::{self, Bstatus};
 use hdcp_protocol::v2::Message;
 use hdcp_protocol::{Link, ReceiverId, Topology};
 
-pub(super) const RI: &str = "Ri'";
 /// The longest honest transfer: a full KSV FIFO.
 const MAX_BYTES: usize = 635;
 
@@ -99,21 +98,7 @@ fn message(data: &[u8]) -> (&'static str, String, usize) {
 }
 
 fn plain(register: u8, data: &[u8]) -> (&'static str, String) {
-    let label = match register {
-        offset::BKSV => "Bksv",
-        offset::RI => RI,
-        offset::PJ => "Pj'",
-        offset::AKSV => "Aksv",
-        offset::AINFO => "Ainfo",
-        offset::AN => "An",
-        offset::V_PRIME => "V'",
-        offset::BCAPS => "Bcaps",
-        offset::BSTATUS => "Bstatus",
-        offset::KSV_FIFO => "KSV FIFO",
-        offset::HDCP2_VERSION => "HDCP2Version",
-        offset::RX_STATUS => "RxStatus",
-        _ => "register",
-    };
+    let label = offset::name(register).unwrap_or("register");
     let text = match (register, data) {
         (offset::BKSV | offset::AKSV, &[a, b, c, d, e]) => {
             ReceiverId::from_le_bytes([a, b, c, d, e]).to_string()

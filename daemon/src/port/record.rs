@@ -53,7 +53,7 @@ fn repeats(last: &TraceRecord, next: &TraceRecord) -> bool {
     let same_access = (last.kind, last.offset, last.length, &last.label)
         == (next.kind, next.offset, next.length, &next.label);
     match next.kind {
-        TraceKind::Read if next.label == decode::RI => same_access,
+        TraceKind::Read if offset::name(offset::RI) == Some(&next.label) => same_access,
         TraceKind::Read | TraceKind::Nack => {
             same_access && last.bytes == next.bytes && next.offset != Some(offset::READ_MESSAGE)
         }

@@ -1,18 +1,17 @@
-//! One HDCP 2 session of an output: states A1 to A9 (Figure 2.12).
+//! An output's HDCP 2 session once km is chosen: the proofs, the session key and the repeater.
 
 use std::time::Duration;
 
-use super::Action;
-use super::channel::{self, Channel, Heard};
-use super::context::{Context, Reply};
-use crate::keys::Certificate;
+use super::out_of_turn;
 use crate::secret::same;
 use crate::time::ms;
+use crate::transmitter::Action;
+use crate::transmitter::channel::{self, Channel, Heard};
+use crate::transmitter::context::Context;
 use crate::v2::crypto::{self, Proof, Shared};
 use crate::v2::{Caps, Message, Pairing, SeqNumM, SeqNumV};
 use crate::{
-    Code, Fault, Km, Ks, Note, ReceiverId, Riv, Rn, Rrx, Rtx, Session, Session2, Time, Topology,
-    Version,
+    Code, Fault, Ks, Note, ReceiverId, Riv, Rn, Session, Session2, Time, Topology, Version,
 };
 
 /// The 200 ms of section 2.4 and the 100 ms of section 2.5.2, with a margin for the sink's clock.
@@ -21,16 +20,6 @@ const AFTER_STREAM_MANAGE: Duration = ms(105);
 /// Testers fail a transmitter that uses all 1024.
 const LOCALITY_TRIALS: u8 = 4;
 const STREAM_TRIALS: u8 = 5;
-
-/// Before km is chosen.
-enum Opening {
-    A1Certificate,
-    A1Lookup {
-        certificate: Certificate,
-        rrx: Rrx,
-        caps: Caps,
-    },
-}
 
 enum State {
     A1H {
@@ -59,19 +48,7 @@ enum State {
     },
 }
 
-enum Stage {
-    Opening(Opening),
-    Agreed(Agreed),
-}
-
-pub(super) struct Authentication {
-    rtx: Rtx,
-    channel: Channel,
-    stage: Stage,
-}
-
-/// From the exchange of km on.
-struct Agreed {
+pub(super) struct Agreed {
     shared: Shared,
     state: State,
     last_v: Option<SeqNumV>,
@@ -79,174 +56,34 @@ struct Agreed {
     stream_failures: u8,
     managed: bool,
     encrypt_at: Time,
-    may_encrypt: bool,
+    pub(super) may_encrypt: bool,
 }
 
-fn out_of_turn(message: &Message) -> Fault {
-    Fault::new(
-        Code::BadMessage,
-        format!("the sink sent {} out of turn", message.name()),
-    )
-}
-
-impl Authentication {
-    pub(super) fn start(cx: &mut Context) -> Self {
-        let (rtx, mut channel) = (Rtx::random(&mut *cx.rng), Channel::new());
-        cx.paired = false;
-        channel.send(
-            cx,
-            &Message::AkeInit {
-                rtx,
-                caps: Caps::new(false),
-            },
-            Some(channel::CERTIFICATE),
-        );
+impl Agreed {
+    /// km is on its way, and H' is due.
+    pub(super) fn new(shared: Shared, caps: Caps, id: ReceiverId, m: [u8; 16]) -> Self {
         Self {
-            rtx,
-            channel,
-            stage: Stage::Opening(Opening::A1Certificate),
-        }
-    }
-
-    pub(super) fn transfer(&mut self, cx: &mut Context, reply: Reply) -> Result<(), Fault> {
-        let heard = self.channel.transfer(cx, reply)?;
-        self.step(cx, heard)
-    }
-
-    pub(super) fn message(&mut self, cx: &mut Context, bytes: &[u8]) -> Result<(), Fault> {
-        let heard = self.channel.message(cx, bytes)?;
-        self.step(cx, heard)
-    }
-
-    pub(super) fn alarm(&mut self, cx: &mut Context) -> Result<(), Fault> {
-        let heard = self.channel.alarm(cx);
-        self.step(cx, heard)
-    }
-
-    pub(super) fn demand_changed(&mut self, cx: &mut Context) {
-        if matches!(
-            self.stage,
-            Stage::Agreed(Agreed {
-                state: State::A5,
-                ..
-            })
-        ) {
-            cx.hurry(Duration::ZERO);
-        }
-    }
-
-    fn step(&mut self, cx: &mut Context, heard: Option<Heard>) -> Result<(), Fault> {
-        match (&mut self.stage, heard) {
-            (Stage::Agreed(agreed), Some(heard)) => agreed.step(cx, &mut self.channel, heard),
-            (
-                Stage::Opening(opening),
-                Some(Heard::Message(Message::SendCert {
-                    certificate,
-                    rrx,
-                    caps,
-                })),
-            ) => {
-                // Paired or not: a stored km must never vouch for a certificate.
-                certificate.verify(&cx.config.keys.anchors)?;
-                cx.identify(certificate.id(), caps.is_repeater())?;
-                cx.actions.push_back(Action::FindPairing(certificate.id()));
-                *opening = Opening::A1Lookup {
-                    certificate,
-                    rrx,
-                    caps,
-                };
-                Ok(())
-            }
-            (_, Some(Heard::Message(message))) => Err(out_of_turn(&message)),
-            (_, Some(Heard::Late(fault))) => Err(fault),
-            (_, None | Some(Heard::Sent | Heard::Quiet)) => Ok(()),
-        }
-    }
-
-    pub(super) fn pairing(
-        &mut self,
-        cx: &mut Context,
-        pairing: Option<Pairing>,
-    ) -> Result<(), Fault> {
-        let Stage::Opening(Opening::A1Lookup {
-            certificate,
-            rrx,
-            caps,
-        }) = &self.stage
-        else {
-            return Ok(());
-        };
-        let id = certificate.id();
-        let km = if let Some(Pairing { m, km, ekh_km, .. }) =
-            pairing.filter(|pairing| pairing.id == id)
-        {
-            cx.paired = true;
-            self.channel.send(
-                cx,
-                &Message::StoredKm { ekh_km, m },
-                Some(channel::H_PAIRED),
-            );
-            km
-        } else {
-            let km = Km::random(&mut *cx.rng);
-            let ekpub_km = certificate.encrypt(&km, &mut *cx.rng)?;
-            self.channel.send(
-                cx,
-                &Message::NoStoredKm { ekpub_km },
-                Some(channel::H_UNPAIRED),
-            );
-            km
-        };
-        self.stage = Stage::Agreed(Agreed {
-            shared: Shared::new(km, self.rtx, *rrx),
-            state: State::A1H {
-                caps: *caps,
-                id,
-                m: crypto::m(self.rtx, *rrx),
-            },
+            shared,
+            state: State::A1H { caps, id, m },
             last_v: None,
             last_m: None,
             stream_failures: 0,
             managed: false,
             encrypt_at: Time::ZERO,
             may_encrypt: false,
-        });
-        Ok(())
-    }
-
-    /// The sink is verified, and so is all behind it. A source needs M as well; a repeater's
-    /// output must report its devices before it can learn the type.
-    pub(super) fn is_authenticated(&self, cx: &Context) -> bool {
-        let Stage::Agreed(agreed) = &self.stage else {
-            return false;
-        };
-        let listed = if cx.sink.repeater {
-            agreed.last_v.is_some()
-        } else {
-            self.channel.keyed
-        };
-        if cx.config.relay {
-            listed
-        } else {
-            agreed.may_encrypt
         }
     }
 
-    pub(super) fn may_encrypt(&self) -> bool {
-        matches!(
-            self.stage,
-            Stage::Agreed(Agreed {
-                may_encrypt: true,
-                ..
-            })
-        )
+    pub(super) fn is_watching(&self) -> bool {
+        matches!(self.state, State::A5)
+    }
+
+    pub(super) fn has_list(&self) -> bool {
+        self.last_v.is_some()
     }
 
     pub(super) fn state_number(&self) -> usize {
-        let Stage::Agreed(agreed) = &self.stage else {
-            return 1;
-        };
-        match agreed.state {
+        match self.state {
             State::A1H { .. } | State::A1Pairing { .. } => 1,
             State::A2 { .. } => 2,
             State::A3 { .. } => 3,
@@ -257,10 +94,13 @@ impl Authentication {
             State::A9 { .. } => 9,
         }
     }
-}
 
-impl Agreed {
-    fn step(&mut self, cx: &mut Context, channel: &mut Channel, heard: Heard) -> Result<(), Fault> {
+    pub(super) fn step(
+        &mut self,
+        cx: &mut Context,
+        channel: &mut Channel,
+        heard: Heard,
+    ) -> Result<(), Fault> {
         match (&self.state, heard) {
             (&State::A1H { caps, id, m }, Heard::Message(Message::HPrime(h))) => {
                 if !same(&h, &*self.shared.h(caps, Caps::new(false))) {
