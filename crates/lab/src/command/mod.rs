@@ -21,6 +21,9 @@ use zeroize::Zeroizing;
 /// How often a running command prints what has happened.
 const REFRESH: Duration = Duration::from_millis(50);
 
+/// How long it gets to end by itself after a signal.
+const STOP_LIMIT: Duration = Duration::from_secs(5);
+
 /// Prints a line. A reader that has gone away is no reason to stop serving the cable.
 pub(crate) fn say(line: impl fmt::Display) {
     let _ = writeln!(io::stdout(), "{line}");
@@ -136,7 +139,12 @@ fn stop_signals() -> mpsc::Receiver<()> {
     let signals = Signal::SIGINT | Signal::SIGTERM;
     // If they cannot be blocked, they end the program as usual.
     let _ = SigSet::thread_block(&signals);
-    std::thread::spawn(move || signals.wait().map(|_| sender.send(())));
+    std::thread::spawn(move || {
+        let _ = signals.wait().map(|_| sender.send(()));
+        // The command may be stuck in a read, as of a pipe with no writer.
+        std::thread::sleep(STOP_LIMIT);
+        std::process::exit(1);
+    });
     receiver
 }
 
