@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::thread;
 
 use hdcp_hardware::{DdcSpec, Direction, EngineSpec, Wiring};
@@ -55,6 +55,12 @@ enum Target {
     Bus(DdcSpec),
 }
 
+/// Whether it is an i2c-dev node, or a link to one such as udev makes.
+fn is_adapter(path: &Path) -> bool {
+    let real = path.canonicalize().unwrap_or_else(|_| path.into());
+    real.to_string_lossy().starts_with("/dev/i2c-")
+}
+
 fn target(text: &str) -> Result<Target, String> {
     let (kind, place) = text.split_once(':').unwrap_or_default();
     let cables: Vec<PathBuf> = place
@@ -63,7 +69,7 @@ fn target(text: &str) -> Result<Target, String> {
         .map(PathBuf::from)
         .collect();
     Ok(Target::Cables(match (kind, &cables[..]) {
-        ("receiver", [_]) if place.starts_with("/dev/i2c-") || place.starts_with("drm:") => {
+        ("receiver", [path]) if is_adapter(path) || place.starts_with("drm:") => {
             return place
                 .parse()
                 .map(Target::Bus)
