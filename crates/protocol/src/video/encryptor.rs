@@ -6,6 +6,7 @@ use hdcp_cipher::{Exhausted, FrameCipher, gvif};
 
 use super::key_stream::KeyStream;
 use super::{Flags, Frame, StreamPacket};
+use crate::stream::strictest_type;
 use crate::v1::LinkValues;
 use crate::{Code, Fault, Link, OutputMode, Session, Stream};
 
@@ -130,8 +131,10 @@ impl Encryptor {
         avmute: bool,
         first_pixel: u8,
     ) -> Result<Treatment, Fault> {
+        // Encrypted, it would be Type 1 to the next repeater, which would keep it from old displays.
+        let stays_clear = content == Content::Unprotected && strictest_type(&self.streams) == 1;
         // AVMUTE forbids ENC_EN (section 3.3), so protected content cannot go with it.
-        let cipher = if self.mode.encrypts() && !avmute {
+        let cipher = if self.mode.encrypts() && !avmute && !stays_clear {
             self.key_stream.encrypted_frame()?
         } else {
             None

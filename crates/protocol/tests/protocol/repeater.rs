@@ -215,3 +215,17 @@ fn under_hdcp_1_a_new_device_pulses_hot_plug() {
         [id(TV), id(PROJECTOR)]
     );
 }
+
+#[test]
+fn a_clear_picture_does_not_become_type_1_on_its_way_down() {
+    let mut pair = repeater(source(), &[known(&[TV], 1)], 1);
+    pair.run(ms(300));
+    for (content, expected) in [
+        (Content::Unprotected, Content::Unprotected),
+        (Content::Protected(1), Content::Protected(1)),
+    ] {
+        let mut frame = pair.engine.encrypt(picture(), content).unwrap();
+        assert_eq!(pair.rx.handle_frame(pair.now, &mut frame).1, expected);
+        assert_eq!(frame, picture());
+    }
+}
