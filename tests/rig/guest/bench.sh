@@ -12,7 +12,7 @@ usage() {
     for task in "/proc/$1"/task/*; do
         echo "${task##*/} $(tr ' ' _ <"$task/comm") $(cut -d' ' -f1 "$task/schedstat")" \
             "$(awk '/^voluntary/ { print $2 }' "$task/status")"
-    done
+    done 2>/dev/null # A thread may end meanwhile.
 }
 
 measure() {
