@@ -177,12 +177,15 @@ impl Tree {
     }
 
     fn spoil(&mut self, dice: &mut Dice, device: usize) {
+        let count = self.members.len();
         let member = &mut self.members[device];
         let flaw = match dice.below(if member.outputs > 0 { 7 } else { 4 }) {
             0..3 => Flaw::Impostor(dice.pick(&[Proof::Certificate, Proof::H, Proof::L])),
             3 => Flaw::Remote,
             // Further down, it would rightly come and go in the source's list: M follows the list.
             4 if member.level == 1 => Flaw::Liar(Proof::M),
+            // No V' covers a broken limit, so even a liar could rightly stop the whole tree with one.
+            _ if member.level > 1 && count > member.level + 5 => Flaw::Impostor(Proof::H),
             _ => Flaw::Liar(Proof::List),
         };
         // HDCP 1 has no locality check and no M, so it would rightly let these in.
