@@ -37,11 +37,17 @@ struct Arguments {
     /// Write the man page and shell completions
     #[arg(long, group = "task", value_name = "DIR", hide = true)]
     generate: Option<PathBuf>,
+    /// Visit the database for the daemon that started this process
+    #[arg(long, group = "task", value_name = "DIR", hide = true)]
+    store: Option<PathBuf>,
 }
 
 pub(crate) fn main() -> ExitCode {
     let arguments = Arguments::parse();
     process::forbid_core_dumps();
+    if let Some(folder) = &arguments.store {
+        return crate::store::serve(folder);
+    }
     if arguments.check {
         return check::report(&arguments.config, arguments.json);
     }

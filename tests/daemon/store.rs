@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
@@ -45,15 +46,22 @@ fn kills_during_writes_lose_no_acknowledged_srm() {
     let kills: u32 = std::env::var("HDCPD_KILLS").map_or(25, |count| count.parse().unwrap());
     let (site, id) = (Site::default(), made_up_ids(1)[0]);
     let _display = site.display("out0", Setup::display().keys(Authority::keys(id)));
-    let mut daemon = site.daemon_with("box", &(Authority::install(&site, None) + &output("out0")));
+    let config = site.config("box", &(Authority::install(&site, None) + &output("out0")));
+    let start = || {
+        Daemon::start_as(
+            Daemon::command(&config).process_group(0),
+            config.clone(),
+            site.path("box.sock"),
+        )
+    };
+    let mut daemon = start();
     let (mut rng, mut acknowledged, mut interrupted) =
         (rand_chacha::ChaCha8Rng::seed_from_u64(1), 0, 0);
     let mut srms = vec![Vec::new()];
-    for _ in 0..kills {
-        let (delay, pid) = (
-            Duration::from_micros(rng.next_u64() % 12_000),
-            daemon.process.id(),
-        );
+    for kill in 0..kills {
+        let delay = Duration::from_micros(rng.next_u64() % 60_000);
+        // By turns the daemon alone, and its whole group with the process that writes the database.
+        let pid = daemon.process.id() as i32 * if kill % 2 == 0 { 1 } else { -1 };
         block_on(async {
             let client = daemon.client().await;
             let stored = client
@@ -71,7 +79,7 @@ fn kills_during_writes_lose_no_acknowledged_srm() {
             }
             std::thread::spawn(move || {
                 std::thread::sleep(delay);
-                nix::sys::signal::kill(nix::unistd::Pid::from_raw(pid as i32), Signal::SIGKILL)
+                nix::sys::signal::kill(nix::unistd::Pid::from_raw(pid), Signal::SIGKILL)
             });
             for version in stored + 1..=stored + 8 {
                 // Each new authentication writes a pairing again.
@@ -91,7 +99,7 @@ fn kills_during_writes_lose_no_acknowledged_srm() {
             }
         });
         daemon.process.finish();
-        daemon.resume();
+        daemon = start();
         assert!(!daemon.log().contains("damaged"));
     }
     daemon.enabled("out0");

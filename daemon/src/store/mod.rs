@@ -1,11 +1,13 @@
 //! What outlives the daemon: pairings and SRMs. `docs/store.md` gives the format.
 
+mod database;
 mod disk;
 mod pairings;
 mod srms;
 
 use std::sync::Arc;
 
+pub(crate) use database::serve;
 pub(crate) use disk::{Disk, inspect};
 use hdcp_protocol::keys::Keys;
 pub(crate) use pairings::Pairings;

@@ -231,17 +231,16 @@ impl Pairings {
     /// Waits until every change so far is on disk.
     pub(crate) fn flush(&self) -> Result<(), Fault> {
         let _turn = self.writing.lock();
-        let (mut batch, mut book) = (sled::Batch::default(), self.book.lock());
+        let mut book = self.book.lock();
         let mut changed = std::mem::take(&mut book.unwritten);
         let Some(seal) = self.seal.as_ref().filter(|_| !changed.is_empty()) else {
             return Ok(());
         };
-        for &id in &changed {
-            match book.entries.get(&id).and_then(|entry| seal.close(entry)) {
-                Some(sealed) => batch.insert(seal.key(id), sealed),
-                None => batch.remove(seal.key(id)),
-            }
-        }
+        let sealed = |id: &ReceiverId| book.entries.get(id).and_then(|entry| seal.close(entry));
+        let batch = changed
+            .iter()
+            .map(|id| (seal.key(*id), sealed(id).unwrap_or_default()))
+            .collect();
         drop(book);
         self.disk
             .write(batch)
@@ -257,10 +256,13 @@ impl Pairings {
 
 #[cfg(test)]
 mod tests {
+    use std::path::{Path, PathBuf};
+
     use hdcp_protocol::Lc128;
     use hdcp_protocol::keys::{Anchors, facsimile};
 
     use super::*;
+    use crate::store::database::{Entries, Trouble};
 
     fn pairing(number: u16) -> Pairing {
         let [high, low] = number.to_be_bytes();
@@ -272,9 +274,19 @@ mod tests {
         )
     }
 
+    /// Stands in for sled, which needs the real program. The end-to-end tests have that.
+    fn visit_memory(folder: &Path, changes: &Entries) -> Result<Entries, Trouble> {
+        static DATABASES: Mutex<BTreeMap<PathBuf, Entries>> = Mutex::new(BTreeMap::new());
+        let mut databases = DATABASES.lock();
+        let entries = databases.entry(folder.to_owned()).or_default();
+        entries.extend(changes.clone());
+        entries.retain(|_, value| !value.is_empty());
+        Ok(entries.clone())
+    }
+
     fn disk() -> (tempfile::TempDir, Arc<Disk>) {
         let folder = tempfile::tempdir().unwrap();
-        let disk = Arc::new(Disk::open(folder.path()).unwrap());
+        let disk = Arc::new(Disk::open_with(folder.path(), visit_memory).unwrap());
         (folder, disk)
     }
 
@@ -321,10 +333,10 @@ mod tests {
             [[], []]
         );
 
-        let (stored, mut batch) = (disk.scan(b"pairing-"), sled::Batch::default());
-        batch.insert(&stored[0].0, &stored[0].1[1..]);
-        batch.insert(&stored[1].0, &stored[2].1);
-        disk.write(batch).unwrap();
+        let stored = disk.scan(b"pairing-");
+        let cut = (stored[0].0.clone(), stored[0].1[1..].to_vec());
+        let moved = (stored[1].0.clone(), stored[2].1.clone());
+        disk.write([cut, moved].into()).unwrap();
         assert_eq!(Pairings::load(disk, &keys).list(), [pairing(3).id]);
     }
 }

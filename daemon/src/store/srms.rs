@@ -64,7 +64,7 @@ impl Srms {
             self.disk
                 .scan(name.as_bytes())
                 .pop()
-                .map(|(_, bytes)| bytes.to_vec()),
+                .map(|(_, bytes)| bytes),
             self.disk.read_file(&name),
         ];
         let genuine = copies
@@ -91,10 +91,10 @@ impl Srms {
     }
 
     fn store(&self, srm: &Srm) -> Result<(), Fault> {
-        let (name, mut batch) = (self.name(srm.hdcp()), sled::Batch::default());
-        batch.insert(name.as_bytes(), srm.as_bytes());
+        let name = self.name(srm.hdcp());
         self.disk.write_file(&name, srm.as_bytes())?;
-        self.disk.write(batch)
+        self.disk
+            .write([(name.into(), srm.as_bytes().into())].into())
     }
 
     fn with_slot<T>(&self, hdcp: Version, work: impl FnOnce(&mut Slot) -> T) -> T {
