@@ -5,11 +5,13 @@ use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::Duration;
+use std::time::Instant;
 
 use hdcp_lab::{Setup, made_up_ids};
+use hdcp_protocol::Code;
 use hdcpd_tests::*;
 use nix::sys::signal::Signal;
+use nix::unistd::Pid;
 use rand_core::{Rng, SeedableRng};
 use serde_json::json;
 
@@ -55,11 +57,8 @@ fn kills_during_writes_lose_no_acknowledged_srm() {
         )
     };
     let mut daemon = start();
-    let (mut rng, mut acknowledged, mut interrupted) =
-        (rand_chacha::ChaCha8Rng::seed_from_u64(1), 0, 0);
-    let mut srms = vec![Vec::new()];
+    let (mut rng, mut acknowledged) = (rand_chacha::ChaCha8Rng::seed_from_u64(1), 0);
     for kill in 0..kills {
-        let delay = Duration::from_micros(rng.next_u64() % 60_000);
         // By turns the daemon alone, and its whole group with the process that writes the database.
         let pid = daemon.process.id() as i32 * if kill % 2 == 0 { 1 } else { -1 };
         block_on(async {
@@ -74,28 +73,27 @@ fn kills_during_writes_lose_no_acknowledged_srm() {
                 stored >= acknowledged,
                 "version {acknowledged} was acknowledged, and {stored} is stored"
             );
-            while srms.len() <= usize::from(stored) + 8 {
-                srms.push(Authority::srm(srms.len() as u16, &[]));
-            }
-            std::thread::spawn(move || {
-                std::thread::sleep(delay);
-                nix::sys::signal::kill(nix::unistd::Pid::from_raw(pid), Signal::SIGKILL)
-            });
-            for version in stored + 1..=stored + 8 {
+            for version in stored + 1.. {
+                let (srm, start) = (Authority::srm(version, &[]), Instant::now());
                 // Each new authentication writes a pairing again.
                 let _ = (
                     client.forget_pairing(id).await,
                     client.reauthenticate("out0").await,
                 );
-                if client
-                    .update_srm(&srms[usize::from(version)])
-                    .await
-                    .is_err()
-                {
-                    interrupted += 1;
-                    break;
+                if let Err(fault) = client.update_srm(&srm).await {
+                    // The writer may be seen to die a moment before the daemon.
+                    let killed = matches!(fault.code, Code::Unreachable | Code::StoreFailed);
+                    return assert!(version > stored + 1 && killed, "{fault}");
                 }
                 acknowledged = version;
+                if version == stored + 1 {
+                    // Somewhere in the next round or two, however fast this machine is.
+                    let delay = start.elapsed() * (rng.next_u32() % 150) / 100;
+                    std::thread::spawn(move || {
+                        std::thread::sleep(delay);
+                        nix::sys::signal::kill(Pid::from_raw(pid), Signal::SIGKILL)
+                    });
+                }
             }
         });
         daemon.process.finish();
@@ -103,12 +101,8 @@ fn kills_during_writes_lose_no_acknowledged_srm() {
         assert!(!daemon.log().contains("damaged"));
     }
     daemon.enabled("out0");
-    assert!(
-        srm_version(&daemon).as_u64().unwrap_or(0) >= u64::from(acknowledged) && interrupted > 0
-    );
-    println!(
-        "{kills} kills, {interrupted} of them during the writes; version {acknowledged} acknowledged"
-    );
+    assert!(srm_version(&daemon).as_u64().unwrap() >= u64::from(acknowledged));
+    println!("{kills} kills; version {acknowledged} was the last acknowledged");
 }
 
 #[test]

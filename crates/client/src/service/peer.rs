@@ -9,7 +9,7 @@ use std::sync::Arc;
 use nix::sys::socket::{self, ControlMessage, MsgFlags, Shutdown};
 use tokio::io::Interest;
 use tokio::net::UnixStream;
-use tokio::sync::Semaphore;
+use tokio::sync::{Notify, Semaphore};
 use zbus::Message;
 use zbus::connection::socket::{BoxedSplit, ReadHalf, Split, WriteHalf};
 use zbus::export::async_trait::async_trait;
@@ -29,7 +29,11 @@ const NO_REPLY_EXPECTED: u8 = 1;
 /// The peer's next call is not read until one of these has been answered.
 const CALLS_UNDER_WAY: usize = 4;
 
-pub(super) fn bounded(stream: std::os::unix::net::UnixStream) -> io::Result<BoxedSplit> {
+/// `answered` is told of each reply.
+pub(super) fn bounded(
+    stream: std::os::unix::net::UnixStream,
+    answered: Arc<Notify>,
+) -> io::Result<BoxedSplit> {
     stream.set_nonblocking(true)?;
     let raw = Raw(Arc::new(UnixStream::from_std(stream)?));
     let room = Arc::new(Semaphore::new(CALLS_UNDER_WAY));
@@ -38,7 +42,14 @@ pub(super) fn bounded(stream: std::os::unix::net::UnixStream) -> io::Result<Boxe
         room: room.clone(),
         handshake_bytes: 0,
     };
-    Ok(Split::new(Box::new(reader), Box::new(Writer { raw, room })))
+    Ok(Split::new(
+        Box::new(reader),
+        Box::new(Writer {
+            raw,
+            room,
+            answered,
+        }),
+    ))
 }
 
 fn excess(what: &str) -> io::Error {
@@ -201,6 +212,7 @@ impl ReadHalf for Reader {
 struct Writer {
     raw: Raw,
     room: Arc<Semaphore>,
+    answered: Arc<Notify>,
 }
 
 #[async_trait]
@@ -209,6 +221,7 @@ impl WriteHalf for Writer {
         let sent = self.raw.send_message(message).await;
         if matches!(message.message_type(), Type::MethodReturn | Type::Error) {
             self.room.add_permits(1);
+            self.answered.notify_one();
         }
         sent
     }

@@ -3,9 +3,10 @@
 use std::collections::HashMap;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
+use std::time::Duration;
 
 use hdcp_protocol::Fault;
-
+use tokio::sync::Notify;
 use zbus::connection::Builder;
 use zbus::object_server::SignalEmitter;
 use zbus::{Connection, Guid};
@@ -20,6 +21,9 @@ use crate::dictionary::Dictionary;
 use crate::error::fault_from_bus;
 use crate::names::{BUS_PATH, DAEMON, MANAGER, PORT, PROPERTIES, ROOT, port_path};
 use crate::status::ManagerProperties;
+
+/// A peer that only listens gets its first signals this late.
+const GREETING_PATIENCE: Duration = Duration::from_millis(200);
 
 /// The interfaces on one connection. A peer that stops reading stalls only its own server.
 #[derive(Debug)]
@@ -48,9 +52,14 @@ impl<S: Service> Server<S> {
 
     /// Serves a peer that has connected to the daemon's socket. It waits for the peer's handshake.
     pub async fn on_socket(service: Arc<S>, peer: UnixStream) -> Result<Self, Fault> {
-        let socket = peer::bounded(peer).map_err(|error| fault_from_bus(error.into()))?;
+        let answered = Arc::new(Notify::new());
+        let socket =
+            peer::bounded(peer, answered.clone()).map_err(|error| fault_from_bus(error.into()))?;
         let builder = Builder::socket(socket).p2p().server(Guid::generate());
-        Self::start(service, builder.serve_at(BUS_PATH, Greeter)).await
+        let server = Self::start(service, builder.serve_at(BUS_PATH, Greeter)).await?;
+        // sd-bus hangs up on a signal that comes before the answer to its greeting. Changes wait.
+        let _ = tokio::time::timeout(GREETING_PATIENCE, answered.notified()).await;
+        Ok(server)
     }
 
     async fn start(service: Arc<S>, builder: Builder<'_>) -> Result<Self, Fault> {
