@@ -1,7 +1,8 @@
-//! The daemon's figures. Name some of `picture`, `scale`, `stuck`, `latency` and `memory` to run just those.
+//! The daemon's figures. Name some of `picture`, `idle`, `scale`, `stuck`, `latency` and `memory` to run just those.
 
 use std::io::Write;
 use std::os::unix::net::UnixListener;
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use hdcp_client::{Client, PortStatus, Protection, Watcher};
@@ -17,8 +18,9 @@ fn main() {
         .skip(1)
         .filter(|argument| !argument.starts_with('-'))
         .collect();
-    let parts: [(&str, fn()); 5] = [
+    let parts: [(&str, fn()); 6] = [
         ("picture", picture),
+        ("idle", idle),
         ("scale", scale),
         ("stuck", stuck),
         ("latency", latency),
@@ -40,16 +42,20 @@ fn percentile(samples: &mut [f64], share: f64) -> f64 {
     samples[((samples.len() - 1) as f64 * share).round() as usize]
 }
 
+fn field(status: &Path, name: &str) -> u64 {
+    let status = std::fs::read_to_string(status).unwrap();
+    let value = status
+        .lines()
+        .find_map(|line| line.strip_prefix(name)?.split_whitespace().next());
+    value.unwrap().parse().unwrap()
+}
+
 fn resident_mib(daemon: &Daemon) -> f64 {
-    let status = std::fs::read_to_string(format!("/proc/{}/status", daemon.process.id())).unwrap();
-    let kib = status.lines().find_map(|line| {
-        line.strip_prefix("VmRSS:")?
-            .trim()
-            .strip_suffix(" kB")?
-            .parse::<f64>()
-            .ok()
-    });
-    kib.unwrap() / 1024.0
+    field(
+        Path::new(&format!("/proc/{}/status", daemon.process.id())),
+        "VmRSS:",
+    ) as f64
+        / 1024.0
 }
 
 fn cpu_ms(daemon: &Daemon) -> f64 {
@@ -103,6 +109,37 @@ fn picture() {
         "time to picture: median {median:.1} ms ({:.3}x the floor), worst {worst:.1} ms ({:.3}x)",
         median / FLOOR_MS,
         worst / FLOOR_MS
+    );
+}
+
+/// How often any of the daemon's threads has gone to sleep.
+fn sleeps(daemon: &Daemon) -> u64 {
+    let threads = std::fs::read_dir(format!("/proc/{}/task", daemon.process.id())).unwrap();
+    let of = |thread: std::fs::DirEntry| {
+        field(&thread.path().join("status"), "voluntary_ctxt_switches:")
+    };
+    threads.flatten().map(of).sum()
+}
+
+/// A protected port on a simulated i2c-dev adapter, which sleeps once in each transfer.
+fn idle() {
+    const SECONDS: u32 = 30;
+    let site = Site::default();
+    let _display = site.display("out0", Setup::display());
+    let daemon = daemon_on_i2c(&site, "");
+    daemon.enabled("out0");
+    // The threads that served start-up and our questions end after 10 s.
+    std::thread::sleep(Duration::from_secs(12));
+    let (cpu, slept) = (cpu_ms(&daemon), sleeps(&daemon));
+    std::thread::sleep(Duration::from_secs(SECONDS.into()));
+    let (share, rate) = (
+        (cpu_ms(&daemon) - cpu) / 10.0,
+        (sleeps(&daemon) - slept) as f64,
+    );
+    let [share, rate] = [share, rate].map(|total| total / f64::from(SECONDS));
+    println!(
+        "an idle i2c port: {share:.3} % of a core, {rate:.1} wake-ups a second, {:.1} MiB",
+        resident_mib(&daemon)
     );
 }
 

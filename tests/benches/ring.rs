@@ -3,9 +3,6 @@
 //! The port is on a simulated i2c-dev adapter, so that no cable copies the frames. Meanwhile a
 //! second port, on a 100 kHz cable, authenticates over and over.
 
-#[path = "../clients/adapter.rs"]
-mod adapter;
-
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -111,7 +108,7 @@ fn main() {
     let site = Site::default();
     let displays = ["out0", "other"].map(|cable| site.display(cable, Setup::display()));
     displays[1].set_pace(PACE_100_KHZ);
-    let daemon = adapter::daemon_on_i2c(&site, &output("other"));
+    let daemon = hdcpd_tests::daemon_on_i2c(&site, &output("other"));
     daemon.enabled("out0");
     daemon.enabled("other");
     println!(

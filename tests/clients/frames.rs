@@ -14,8 +14,8 @@ use hdcpd_tests::{Daemon, PATIENCE, Process, Site, block_on, output, pattern, po
 use nix::poll::{PollFd, PollFlags, poll};
 use serde_json::json;
 
-use crate::adapter::daemon_on_i2c;
 use crate::{one_output, set_hot_plug, shell};
+use hdcpd_tests::daemon_on_i2c;
 
 fn open(daemon: &Daemon, buffers: u32, bytes: u64) -> Result<FrameRing, hdcp_client::Fault> {
     block_on(async {

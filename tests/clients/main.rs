@@ -1,6 +1,5 @@
 //! hdcpctl, the frame ring, the C libraries and the examples, against the real daemon.
 
-mod adapter;
 mod commands;
 mod diagnosis;
 mod frames;

@@ -5,6 +5,7 @@ mod bus;
 mod cable;
 mod config;
 mod demo;
+mod flood;
 mod frames;
 mod gvif;
 mod input;

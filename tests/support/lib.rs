@@ -1,5 +1,6 @@
 //! What end-to-end tests and benchmarks share: the built programs, each run in a folder of its own.
 
+mod adapter;
 mod authority;
 mod bus;
 mod daemon;
@@ -8,6 +9,7 @@ mod site;
 
 use std::time::{Duration, Instant};
 
+pub use adapter::daemon_on_i2c;
 pub use authority::Authority;
 pub use bus::Bus;
 pub use daemon::Daemon;

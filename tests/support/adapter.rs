@@ -2,15 +2,12 @@
 
 use std::process::Command;
 
-use hdcpd_tests::{Daemon, Site, run};
+use crate::{Daemon, Site, run};
 
 /// A display must already listen on the cable `out0`. `ports` are added to the config.
-pub(crate) fn daemon_on_i2c(site: &Site, ports: &str) -> Daemon {
+pub fn daemon_on_i2c(site: &Site, ports: &str) -> Daemon {
     let (library, node) = (site.path("adapter.so"), site.path("i2c"));
-    let source = concat!(
-        env!("CARGO_MANIFEST_DIR"),
-        "/clients/programs/i2c_adapter.c"
-    );
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/support/i2c_adapter.c");
     run(Command::new("cc")
         .args(["-shared", "-fPIC", "-O2", source, "-o"])
         .arg(&library))
