@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use hdcp_client::ring::{Captured, Descriptor, MAX_FRAME_BYTES, PeriodKind};
+use hdcp_client::ring::{Captured, Descriptor, MAX_FRAME_BYTES, Period};
 use hdcp_client::{Client, Endpoint, Fault};
 
 use crate::cli::{Capture, Size};
@@ -61,7 +61,7 @@ fn picture_size(descriptor: &Descriptor) -> (u32, u32) {
     let lines = descriptor
         .runs()
         .iter()
-        .filter(|run| run.kind == PeriodKind::Video);
+        .filter(|run| run.kind == Period::Video);
     lines.fold((0, 0), |(width, height), run| {
         (run.clocks.max(width), height + u32::from(run.count))
     })
@@ -72,7 +72,7 @@ fn write_video(file: &mut impl Write, frame: &Captured<'_>) -> io::Result<()> {
     for run in frame.descriptor.runs() {
         let bytes;
         (bytes, rest) = rest.split_at(run.byte_len());
-        if run.kind == PeriodKind::Video {
+        if run.kind == Period::Video {
             file.write_all(bytes)?;
         }
     }

@@ -6,7 +6,7 @@ use std::sync::mpsc::Receiver;
 
 use hdcp_cipher::{Period, v2};
 use hdcp_client::Code;
-use hdcp_client::ring::{Descriptor, FrameRing, MAX_FRAME_BYTES, PeriodKind};
+use hdcp_client::ring::{Descriptor, FrameRing, MAX_FRAME_BYTES};
 use hdcp_lab::{Received, Setup};
 use hdcp_protocol::Session;
 use hdcp_protocol::video::Arrival;
@@ -98,8 +98,8 @@ fn on_i2c_the_client_gets_back_what_the_display_can_decrypt() {
     };
     let mut sink = v2::Cipher::new(keys.ks.expose(), keys.lc128.expose(), &keys.riv.0);
     let mut descriptor = Descriptor::video(101, 3).unwrap();
-    descriptor.push(PeriodKind::Island, 32, 1).unwrap();
-    descriptor.push(PeriodKind::Video, 101, 1).unwrap();
+    descriptor.push(Period::Island, 32, 1).unwrap();
+    descriptor.push(Period::Video, 101, 1).unwrap();
     let mut ring = open(&daemon, 2, descriptor.byte_len() as u64).unwrap();
     let mut send = |content: &[u8]| {
         ring.buffer().unwrap().copy_from_slice(content);

@@ -12,6 +12,7 @@ const ISLAND_BITS: [u8; CLOCK_BYTES] = [0x04, 0x0f, 0x0f];
 
 /// What a run of TMDS clocks carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Period {
     /// One line of active video.
     Video,

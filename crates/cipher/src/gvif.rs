@@ -20,6 +20,7 @@ pub const DISABLE_SYMBOL: u32 = PREFIX | DISABLE_BIT;
 
 /// What a stream's header says about its encryption.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Signal {
     /// What follows is encrypted, from this inputCtr.
     Enable(u64),

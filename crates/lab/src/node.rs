@@ -15,6 +15,7 @@ pub const FRAME_TIME: Duration = Duration::from_micros(16_667);
 
 /// A connector of a [`Node`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum Port {
     /// The sink's end of a cable.
     Input,

@@ -2,6 +2,7 @@
 
 use std::iter;
 
+use hdcp_protocol::video::Period;
 use hdcp_protocol::{Code, Fault};
 
 use super::invalid;
@@ -22,21 +23,12 @@ pub(super) const MAX_PACKET: usize = HEADER + MAX_RUNS * RUN;
 /// The largest frame: 8K at 48 bits a pixel, with its data islands.
 pub const MAX_FRAME_BYTES: u64 = MAX_CLOCKS as u64 * MAX_LINES * 3 + MAX_ISLAND_BYTES;
 
-/// The two kinds of period that HDCP encrypts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum PeriodKind {
-    /// A video line.
-    Video,
-    /// A data island, in the low 4 bits of each byte.
-    Island,
-}
-
 /// Periods of one kind and length that follow each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Run {
     /// Their kind.
-    pub kind: PeriodKind,
+    pub kind: Period,
     /// The TMDS clocks in each.
     pub clocks: u32,
     /// How many there are.
@@ -70,7 +62,7 @@ impl Descriptor {
     /// A frame of video alone. A line of 24-bit pixels has one clock for each.
     pub fn video(clocks: u32, lines: u32) -> Result<Self, Fault> {
         let mut descriptor = Self::default();
-        descriptor.push(PeriodKind::Video, clocks, lines)?;
+        descriptor.push(Period::Video, clocks, lines)?;
         Ok(descriptor)
     }
 
@@ -84,7 +76,7 @@ impl Descriptor {
     }
 
     /// Appends `count` periods of `clocks` clocks.
-    pub fn push(&mut self, kind: PeriodKind, clocks: u32, count: u32) -> Result<(), Fault> {
+    pub fn push(&mut self, kind: Period, clocks: u32, count: u32) -> Result<(), Fault> {
         if clocks == 0 || count == 0 {
             return Err(invalid("a run of periods is empty"));
         }
@@ -100,11 +92,11 @@ impl Descriptor {
             MAX_RUNS as u64,
         )?;
         match kind {
-            PeriodKind::Video => {
+            Period::Video => {
                 self.lines = within("lines", self.lines + u64::from(count), MAX_LINES)?;
                 self.video_bytes += bytes;
             }
-            PeriodKind::Island => {
+            _ => {
                 let islands = within("data islands", self.islands + u64::from(count), MAX_ISLANDS)?;
                 self.island_bytes = within(
                     "bytes of data islands",
@@ -133,7 +125,7 @@ impl Descriptor {
     }
 
     /// The kind and clocks of each period.
-    pub fn periods(&self) -> impl Iterator<Item = (PeriodKind, u32)> + Clone {
+    pub fn periods(&self) -> impl Iterator<Item = (Period, u32)> + Clone {
         self.runs
             .iter()
             .flat_map(|run| iter::repeat_n((run.kind, run.clocks), run.count.into()))
@@ -152,7 +144,7 @@ impl Descriptor {
         packet.extend(self.stream_id.to_le_bytes());
         packet.extend(dropped.to_le_bytes());
         for run in &self.runs {
-            packet.extend(u16::from(run.kind == PeriodKind::Island).to_le_bytes());
+            packet.extend(u16::from(run.kind == Period::Island).to_le_bytes());
             packet.extend(run.count.to_le_bytes());
             packet.extend(run.clocks.to_le_bytes());
         }
@@ -179,8 +171,8 @@ impl Descriptor {
         self.stream_id = short(packet, 6);
         for run in packet[HEADER..].chunks_exact(RUN) {
             let kind = match short(run, 0) {
-                0 => PeriodKind::Video,
-                1 => PeriodKind::Island,
+                0 => Period::Video,
+                1 => Period::Island,
                 other => return Err(invalid(format!("there is no period of kind {other}"))),
             };
             self.push(kind, long(run, 4), short(run, 2).into())?;

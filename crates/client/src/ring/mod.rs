@@ -17,7 +17,8 @@ use hdcp_protocol::{Code, Fault};
 pub use answer::Answer;
 pub use capture::{Capture, CaptureServer, Captured, Delivery};
 pub use control::Stopper;
-pub use descriptor::{Descriptor, MAX_FRAME_BYTES, PeriodKind, Run};
+pub use descriptor::{Descriptor, MAX_FRAME_BYTES, Run};
+pub use hdcp_protocol::video::Period;
 pub use stream::{FrameRing, FrameServer};
 
 use control::Control;

@@ -64,7 +64,7 @@ fn frames_come_back_in_order_with_their_answers() {
     let (handles, stopper, thread) = inverter(2, 300);
     let mut ring = FrameRing::new(handles).unwrap();
     let mut descriptor = Descriptor::video(2, 2).unwrap();
-    descriptor.push(PeriodKind::Island, 32, 1).unwrap();
+    descriptor.push(Period::Island, 32, 1).unwrap();
     for round in 0..3 {
         for value in [round, round + 10] {
             descriptor.avmute = value >= 10;

@@ -68,7 +68,7 @@ impl Wire {
             Packet::Frame(frame) if frame.flags().encrypted => {
                 let start = frame.periods().next().map(|(period, data)| match period {
                     Period::Island => &data[..ISLAND_BYTES],
-                    Period::Video => &data[..BLACK_BYTES],
+                    _ => &data[..BLACK_BYTES],
                 });
                 used.once("a frame's key stream", start)
             }

@@ -5,6 +5,7 @@ use hdcp_protocol::video::{Arrival, Frame, StreamPacket};
 
 /// A frame, or a piece of a GVIF stream.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Picture {
     /// On HDMI or DVI.
     Frame(Frame),

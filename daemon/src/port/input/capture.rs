@@ -1,7 +1,7 @@
 //! Hands an input's frames to clients. The service allows it only under facsimile keys.
 
 use hdcp_cipher::Period;
-use hdcp_client::ring::{CaptureServer, Delivery, Descriptor, Handles, PeriodKind};
+use hdcp_client::ring::{CaptureServer, Delivery, Descriptor, Handles};
 use hdcp_protocol::video::{Arrival, Frame, StreamPacket};
 use hdcp_protocol::{Code, Fault};
 use parking_lot::Mutex;
@@ -75,17 +75,7 @@ impl Captures {
         let described = periods
             .clone()
             .filter(|(_, data)| !data.is_empty())
-            .try_for_each(|(period, data)| {
-                descriptor.push(
-                    if period == Period::Video {
-                        PeriodKind::Video
-                    } else {
-                        PeriodKind::Island
-                    },
-                    (data.len() / 3) as u32,
-                    1,
-                )
-            });
+            .try_for_each(|(period, data)| descriptor.push(period, (data.len() / 3) as u32, 1));
         let fill = |mut room: &mut [u8]| {
             for (_, data) in periods.clone() {
                 room.split_off_mut(..data.len())

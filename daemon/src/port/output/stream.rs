@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::{Arc, LazyLock};
 
 use hdcp_cipher::{Exhausted, FrameCipher, Period};
-use hdcp_client::ring::{Answer, Descriptor, FrameServer, Handles, PeriodKind};
+use hdcp_client::ring::{Answer, Descriptor, FrameServer, Handles};
 use hdcp_hardware::cable::Wire;
 use hdcp_protocol::video::{Content, Flags, StreamTreatment, Treatment};
 use hdcp_protocol::{Code, Fault, Link, OutputMode};
@@ -176,7 +176,7 @@ fn hdmi_frame(
         && descriptor
             .runs()
             .iter()
-            .all(|run| run.kind == PeriodKind::Video))
+            .all(|run| run.kind == Period::Video))
     .then(|| *NULL_PACKET);
     if let Some(cipher) = &mut cipher {
         null.iter_mut()
@@ -235,14 +235,7 @@ fn periods<'a>(
 ) -> impl Iterator<Item = (Period, &'a [u8])> + Clone {
     descriptor.periods().scan(bytes, |rest, (kind, clocks)| {
         let data = rest.split_off(..3 * clocks as usize)?;
-        Some((
-            if kind == PeriodKind::Video {
-                Period::Video
-            } else {
-                Period::Island
-            },
-            data,
-        ))
+        Some((kind, data))
     })
 }
 
@@ -250,7 +243,7 @@ fn periods<'a>(
 fn runs<'a>(
     descriptor: &'a Descriptor,
     bytes: &'a mut [u8],
-) -> impl Iterator<Item = (PeriodKind, usize, &'a mut [u8])> {
+) -> impl Iterator<Item = (Period, usize, &'a mut [u8])> {
     descriptor.runs().iter().scan(bytes, |rest, run| {
         Some((
             run.kind,
@@ -267,12 +260,12 @@ fn encrypt(
     islands: bool,
 ) -> Result<(), Exhausted> {
     runs(descriptor, bytes).try_for_each(|(kind, size, data)| match kind {
-        PeriodKind::Video if data.len() >= PARALLEL_FROM_BYTES => {
+        Period::Video if data.len() >= PARALLEL_FROM_BYTES => {
             cipher.apply_lines_parallel(data, size, *THREADS)
         }
-        PeriodKind::Video => cipher.apply_lines(data, size),
-        PeriodKind::Island if islands => cipher.apply(Period::Island, data),
-        PeriodKind::Island => Ok(()),
+        Period::Video => cipher.apply_lines(data, size),
+        _ if islands => cipher.apply(kind, data),
+        _ => Ok(()),
     })
 }
 
@@ -280,12 +273,12 @@ fn encrypt(
 fn blank(descriptor: &Descriptor, bytes: &mut [u8]) {
     for (kind, _, data) in runs(descriptor, bytes) {
         match kind {
-            PeriodKind::Video => data.fill(0),
-            PeriodKind::Island => data
+            Period::Island => data
                 .as_chunks_mut()
                 .0
                 .iter_mut()
                 .for_each(|clock| *clock = [clock[0] & 0b1011, 0, 0]),
+            _ => data.fill(0),
         }
     }
 }
