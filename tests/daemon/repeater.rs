@@ -188,6 +188,23 @@ fn outputs_have_their_own_keys_and_come_and_go_without_a_break() {
 }
 
 #[test]
+fn an_output_is_not_enabled_while_it_passes_on_a_clear_picture() {
+    let site = Site::default();
+    let display = site.display("tv", Setup::display());
+    let repeater = site.daemon("splitter", &splitter("link", &["tv"], ""));
+    let source = site.daemon("source", &port("out0", "transmitter", "link", ""));
+    for _ in 0..2 {
+        let lease = source.lease("out0", 1);
+        repeater.wait("tv", json!({"protection": "enabled", "content_type": 1}));
+        shows(&site, &source, "out0", &[&display], Arrival::Decrypted);
+        drop(lease);
+        source.wait("out0", json!({"protection": "undesired"}));
+        repeater.wait("tv", json!({"protection": "undesired"}));
+        shows(&site, &source, "out0", &[&display], Arrival::Clear);
+    }
+}
+
+#[test]
 fn an_output_that_takes_no_frames_holds_up_no_other() {
     let site = Site::default();
     let listener = UnixListener::bind(site.path("stuck")).unwrap();

@@ -6,7 +6,6 @@ use hdcp_cipher::{Exhausted, FrameCipher, gvif};
 
 use super::key_stream::KeyStream;
 use super::{Flags, Frame, StreamPacket};
-use crate::stream::strictest_type;
 use crate::v1::LinkValues;
 use crate::{Code, Fault, Link, OutputMode, Session, Stream};
 
@@ -53,6 +52,7 @@ pub struct Encryptor {
     mode: OutputMode,
     streams: Vec<Stream>,
     switched_off: BTreeSet<u16>,
+    passing_clear: Vec<u16>,
 }
 
 impl From<Exhausted> for Fault {
@@ -70,6 +70,7 @@ impl Encryptor {
             mode: OutputMode::Blank,
             streams: Vec::new(),
             switched_off: BTreeSet::new(),
+            passing_clear: Vec::new(),
         }
     }
 
@@ -86,6 +87,7 @@ impl Encryptor {
     /// Follows the transmitter's `Action::Output`.
     pub fn set_output(&mut self, mode: OutputMode, streams: Vec<Stream>) {
         (self.mode, self.streams) = (mode, streams);
+        self.passing_clear.clear();
     }
 
     /// Switches a GVIF stream. One that is off signals Disable and is withheld; its counter waits.
@@ -100,6 +102,20 @@ impl Encryptor {
     /// Whether a GVIF stream is switched on.
     pub fn is_on(&self, id: u16) -> bool {
         !self.switched_off.contains(&id)
+    }
+
+    /// The streams that may flow encrypted, but whose last frame came in the clear and left so.
+    pub fn passing_clear(&self) -> &[u16] {
+        &self.passing_clear
+    }
+
+    fn mark_clear(&mut self, id: u16, clear: bool) {
+        let may_flow = self.streams.iter().any(|stream| stream.id == id);
+        if !(clear && may_flow) {
+            self.passing_clear.retain(|&other| other != id);
+        } else if !self.passing_clear.contains(&id) {
+            self.passing_clear.push(id);
+        }
     }
 
     /// Ri and Pj, in an HDCP 1 session.
@@ -131,8 +147,14 @@ impl Encryptor {
         avmute: bool,
         first_pixel: u8,
     ) -> Result<Treatment, Fault> {
-        // Encrypted, it would be Type 1 to the next repeater, which would keep it from old displays.
-        let stays_clear = content == Content::Unprotected && strictest_type(&self.streams) == 1;
+        // Encrypted, it could be Type 1 to the next repeater, which would keep it from old displays.
+        let surely_type_0 = matches!(self.key_stream, KeyStream::V1(_))
+            || self
+                .streams
+                .first()
+                .is_some_and(|stream| !stream.is_restricted());
+        let stays_clear = content == Content::Unprotected && !surely_type_0;
+        self.mark_clear(0, stays_clear);
         // AVMUTE forbids ENC_EN (section 3.3), so protected content cannot go with it.
         let cipher = if self.mode.encrypts() && !avmute && !stays_clear {
             self.key_stream.encrypted_frame()?
@@ -155,6 +177,7 @@ impl Encryptor {
         content: Content,
         size: usize,
     ) -> Result<StreamTreatment, Fault> {
+        self.mark_clear(id, content == Content::Unprotected);
         let enabled = self.mode.encrypts()
             && content != Content::Unprotected
             && self.is_on(id)

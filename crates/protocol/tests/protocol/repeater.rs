@@ -217,6 +217,18 @@ fn under_hdcp_1_a_new_device_pulses_hot_plug() {
 }
 
 #[test]
+fn a_clear_picture_stays_clear_while_an_output_waits_to_learn_the_type_again() {
+    let mut pair = repeater(source(), &[known(&[TV], 1)], 1);
+    pair.run(ms(300))
+        .tell(transmitter::Event::Demand(Demand::Link));
+    let sent = pair
+        .engine
+        .encrypt(picture(), Content::Unprotected)
+        .unwrap();
+    assert_eq!(sent, picture());
+}
+
+#[test]
 fn a_clear_picture_does_not_become_type_1_on_its_way_down() {
     let mut pair = repeater(source(), &[known(&[TV], 1)], 1);
     pair.run(ms(300));

@@ -207,12 +207,22 @@ impl Output {
             {
                 port.protection = Protection::Desired;
             }
+            // A repeater's source can stop encrypting, and leave its session standing.
+            let encrypted = |stream: &Stream| {
+                !self
+                    .video
+                    .as_ref()
+                    .is_some_and(|video| video.passes_clear(stream.id))
+            };
+            if port.protection == Protection::Enabled && !flowing.iter().any(encrypted) {
+                port.protection = Protection::Undesired;
+            }
             if let (Link::Gvif, Some(video)) = (self.config.link, &self.video) {
                 let state = |stream: &Stream| {
                     StreamStatus::new(
                         stream.id,
                         stream.content_type,
-                        flowing.contains(stream) && video.is_on(stream.id),
+                        flowing.contains(stream) && video.is_on(stream.id) && encrypted(stream),
                     )
                 };
                 port.streams = self.streams(demand).iter().map(state).collect();

@@ -117,19 +117,16 @@ impl Output {
         }
     }
 
-    /// Sends a frame, then tells the machine of a new Ri or of a counter that has run out.
+    /// Sends a frame, then follows up a new Ri, a stream gone clear or a counter that has run out.
     pub(super) fn following_cipher<T>(
         &self,
         video: &Video,
         send: impl FnOnce() -> Result<T, Fault>,
     ) -> Result<T, Fault> {
-        let before = video.link_values().map(|values| values.ri);
+        let before = video.outlook();
         let result = send().inspect_err(|fault| self.tell(Event::Failed(fault.clone())));
-        if video
-            .link_values()
-            .is_some_and(|values| Some(values.ri) != before)
-        {
-            // The bus thread reads the engine whenever it wakes.
+        if video.outlook() != before {
+            // This publishes the status, and wakes the bus thread, which reads the engine.
             self.update(|_| {});
         }
         result

@@ -97,6 +97,19 @@ impl Video {
         self.state.lock().encryptor.link_values()
     }
 
+    pub(super) fn passes_clear(&self, id: u16) -> bool {
+        self.state.lock().encryptor.passing_clear().contains(&id)
+    }
+
+    /// What a frame can change that the machine or the status must follow.
+    pub(super) fn outlook(&self) -> (Option<u16>, usize) {
+        let encryptor = &self.state.lock().encryptor;
+        (
+            encryptor.link_values().map(|values| values.ri),
+            encryptor.passing_clear().len(),
+        )
+    }
+
     pub(super) fn switch(&self, id: u16, on: bool) {
         self.state.lock().encryptor.switch(id, on);
     }
