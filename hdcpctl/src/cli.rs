@@ -180,7 +180,7 @@ pub(crate) struct Play {
     /// The GVIF stream to send them on
     #[arg(long, value_name = "ID", default_value_t = 0)]
     pub(crate) stream: u16,
-    /// How long to wait for an authentication under way [default: 10, or 2 with nothing attached]
+    /// How long to wait for an authentication under way [default: 10, or 2 if the port is unplugged or failing]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub(crate) timeout: Option<Duration>,
 }

@@ -16,6 +16,8 @@ use crate::{files, protect};
 
 /// One is being read while one is being encrypted.
 const BUFFERS: u32 = 2;
+/// What a port that is failing already is given.
+const ONE_MORE_ATTEMPT: Duration = Duration::from_secs(2);
 
 pub(crate) async fn run(endpoint: &Endpoint, options: Play, json: bool) -> Result<(), Fault> {
     let mut descriptor = describe(options.size)?;
@@ -74,10 +76,21 @@ async fn open(endpoint: &Endpoint, options: &Play, frame_bytes: u64) -> Result<F
     if !protect::wait_for_sink(&keeper, port, options.timeout).await? {
         keeper.wait_until_protected(port, 0, Duration::ZERO).await?;
     }
-    if keeper.status().port(port)?.protection == Protection::Desired {
-        protect::wait(&keeper, port, 0, options.timeout)
-            .await
-            .map_err(|fault| fault.about("frames are withheld"))?;
+    let status = keeper.status();
+    let state = status.port(port)?;
+    if state.protection == Protection::Desired {
+        let failing = state
+            .last_error
+            .as_ref()
+            .is_some_and(|fault| fault.code != Code::Unplugged);
+        protect::wait(
+            &keeper,
+            port,
+            0,
+            options.timeout.or(failing.then_some(ONE_MORE_ATTEMPT)),
+        )
+        .await
+        .map_err(|fault| fault.about("frames are withheld"))?;
     }
     Ok(ring)
 }
