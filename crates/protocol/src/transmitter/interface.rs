@@ -70,7 +70,8 @@ pub enum Event {
     Reauthenticate,
     /// The answer to [`Action::FindPairing`].
     Pairing(Option<Pairing>),
-    /// The engine's Ri and Pj. Give them before and after each transfer of an HDCP 1 session.
+    /// The engine's Ri and Pj. Give them before and after each transfer of an HDCP 1 session, and
+    /// at each change if several can pass during one transfer.
     LinkValues(LinkValues),
     /// A message from a GVIF receiver.
     Message(Vec<u8>),

@@ -25,6 +25,8 @@ const REREAD_DELAY: Duration = ms(40);
 /// Just over 16 frames at 60 Hz, so that each read meets a new Pj.
 const PJ_PERIOD: Duration = ms(270);
 const HALF_A_FRAME: Duration = ms(8);
+/// With a new Pj every 16 frames, this is a thousand frames in one transfer.
+const VALUES_KEPT: usize = 64;
 
 /// Until both ends have the keys.
 #[derive(Clone, Copy)]
@@ -69,8 +71,8 @@ enum Stage {
 
 pub(super) struct Authentication {
     stage: Stage,
-    /// Our values when the current transfer began, and now. A frame may pass in between.
-    values: [LinkValues; 2],
+    /// Our values from the start of the current transfer to now: frames pass while it lasts.
+    values: Vec<LinkValues>,
     /// The next read follows a change of Ri.
     synchronous: bool,
     /// Changes of Ri in a row that the sink was late for.
@@ -83,7 +85,7 @@ impl Authentication {
         cx.read(offset::BSTATUS, 2);
         Self {
             stage: Stage::Opening(Opening::A0HdmiMode { since: cx.now }),
-            values: Default::default(),
+            values: Vec::new(),
             synchronous: false,
             lags: 0,
         }
@@ -91,16 +93,20 @@ impl Authentication {
 
     pub(super) fn link_values(&mut self, cx: &mut Context, values: LinkValues) {
         // A sink that lost one frame shows noise, yet its Ri' is wrong in just one frame of 128.
-        let changed = values.ri != self.values[1].ri && self.is_authenticated();
-        if changed && cx.config.frame_exact && cx.request_due().is_some() {
+        let changed = self.values.last().is_some_and(|last| last.ri != values.ri);
+        if changed && self.is_authenticated() && cx.config.frame_exact && cx.request_due().is_some()
+        {
             self.synchronous = true;
             cx.hurry(HALF_A_FRAME);
         }
-        self.values[1] = values;
+        if self.values.last() != Some(&values) {
+            self.values.truncate(VALUES_KEPT - 1);
+            self.values.push(values);
+        }
     }
 
     pub(super) fn transfer_begins(&mut self) {
-        self.values[0] = self.values[1];
+        self.values.drain(..self.values.len().saturating_sub(1));
     }
 
     /// R0' has matched, so the cipher runs.
@@ -227,7 +233,7 @@ fn step(
     cx: &mut Context,
     session: &Session1,
     state: &State,
-    values: &mut [LinkValues; 2],
+    values: &mut Vec<LinkValues>,
     reply: Reply,
 ) -> Result<State, Fault> {
     Ok(match *state {
@@ -247,7 +253,7 @@ fn step(
                 .as_ref()
                 .is_ok_and(|r0| same(r0, &session.r0.to_le_bytes())) =>
         {
-            *values = [LinkValues::new(session.r0, None); 2];
+            *values = vec![LinkValues::new(session.r0, None)];
             cx.load(Session::V1(session.clone()));
             if !session.repeater {
                 return Ok(watch(cx, session, 0));
@@ -388,7 +394,7 @@ fn watch(cx: &mut Context, session: &Session1, pj_misses: u8) -> State {
 fn check_link(
     cx: &mut Context,
     session: &Session1,
-    ours: &[LinkValues; 2],
+    ours: &[LinkValues],
     reply: Reply,
     ri_misses: u8,
     pj_misses: u8,

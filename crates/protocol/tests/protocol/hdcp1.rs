@@ -1,6 +1,6 @@
 //! HDCP 1.4, and the choice between the versions.
 
-use hdcp_protocol::transmitter::Event;
+use hdcp_protocol::transmitter::{Event, Request};
 use hdcp_protocol::video::{Content, Flags};
 use hdcp_protocol::*;
 
@@ -109,6 +109,29 @@ fn a_lost_frame_shows_in_ri_and_sooner_in_pj() {
         );
         pair.run(ms(300)).assert_protected();
     }
+}
+
+#[test]
+fn frames_that_pass_during_a_link_check_do_not_fail_it() {
+    let mut pair = with_features();
+    pair.run(ms(300)).assert_protected();
+    let burst = |pair: &mut Pair| {
+        for _ in 0..200 {
+            pair.send(picture(), Content::Own);
+            pair.tell(Event::LinkValues(pair.engine.link_values().unwrap()));
+        }
+    };
+    for _ in 0..10 {
+        pair.now = pair.tx.poll_timeout().unwrap();
+        let Some(Request::Transfer { write, read }) = pair.tx.poll_request(pair.now) else {
+            panic!("no link check: {:?}", pair.faults);
+        };
+        burst(&mut pair);
+        let answer = pair.rx.handle_transfer(pair.now, &write, read);
+        burst(&mut pair);
+        pair.tx.handle_transfer(pair.now, Ok(answer));
+    }
+    pair.assert_protected();
 }
 
 #[test]

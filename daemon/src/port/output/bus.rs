@@ -47,7 +47,7 @@ impl Output {
         }
     }
 
-    fn read_engine(&self, core: &mut Core) {
+    pub(super) fn read_engine(&self, core: &mut Core) {
         let values = match (&self.video, &mut core.card) {
             (Some(video), _) => video.link_values(),
             (None, card) => card.as_mut().and_then(|card| card.look()),

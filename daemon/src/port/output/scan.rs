@@ -117,7 +117,7 @@ impl Output {
         }
     }
 
-    /// Sends a frame, then follows up a new Ri, a stream gone clear or a counter that has run out.
+    /// Sends a frame, then follows up a new Ri or Pj, a stream gone clear or a counter that has run out.
     pub(super) fn following_cipher<T>(
         &self,
         video: &Video,
@@ -126,8 +126,7 @@ impl Output {
         let before = video.outlook();
         let result = send().inspect_err(|fault| self.tell(Event::Failed(fault.clone())));
         if video.outlook() != before {
-            // This publishes the status, and wakes the bus thread, which reads the engine.
-            self.update(|_| {});
+            self.update(|core| self.read_engine(core));
         }
         result
     }

@@ -102,12 +102,9 @@ impl Video {
     }
 
     /// What a frame can change that the machine or the status must follow.
-    pub(super) fn outlook(&self) -> (Option<u16>, usize) {
+    pub(super) fn outlook(&self) -> (Option<LinkValues>, usize) {
         let encryptor = &self.state.lock().encryptor;
-        (
-            encryptor.link_values().map(|values| values.ri),
-            encryptor.passing_clear().len(),
-        )
+        (encryptor.link_values(), encryptor.passing_clear().len())
     }
 
     pub(super) fn switch(&self, id: u16, on: bool) {
