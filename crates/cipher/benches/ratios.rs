@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use hdcp_cipher::bench::{self, FRAME_4K_BYTES, IN_CACHE_BYTES, LINE_4K_BYTES};
 use hdcp_cipher::{FrameCipher, Kernel, Period, packet, v1, v2};
 
-const TURNS: usize = 3;
-const TURN: Duration = Duration::from_millis(300);
+const TURNS: usize = 7;
+const TURN: Duration = Duration::from_millis(200);
 
 fn main() {
     let wanted: Vec<String> = std::env::args()
@@ -104,6 +104,8 @@ fn print_frame_rates(names: &[&str], rates: &[f64]) {
 fn fan_out([input, outputs @ ..]: &mut [FrameCipher; 3], frame: &mut [u8], staging: &mut [u8]) {
     input.apply_lines(frame, LINE_4K_BYTES).unwrap();
     for output in outputs {
+        // The island makes every line start inside a block.
+        output.apply(Period::Island, &mut packet::null()).unwrap();
         for piece in frame.chunks(staging.len()) {
             for (line, room) in piece
                 .chunks(LINE_4K_BYTES)

@@ -2,13 +2,15 @@
 
 use std::arch::x86_64::*;
 
-use crate::kernel::BLOCK_BYTES;
+use zeroize::Zeroize;
+
+use crate::kernel::{BLOCK_BYTES, Data};
 
 /// A register of AES blocks.
 ///
 /// Every method is unsafe because it needs the instructions of its width. They are all inlined
 /// into the one function that enables those.
-pub(super) trait Lanes: Copy {
+pub(super) trait Lanes: Copy + Zeroize {
     /// Blocks in the register.
     const BLOCKS: usize;
     /// Bytes of data that the register's key stream covers.
@@ -28,10 +30,26 @@ pub(super) trait Lanes: Copy {
     unsafe fn load_data(data: *const u8) -> Self;
     /// `data` must point to `TOUCHES` bytes.
     unsafe fn store_data(self, data: *mut u8);
+
+    /// XORs the stream from byte `skip` on into `data`, which must end within `COVERS`.
+    #[inline(always)]
+    unsafe fn xor_part(mut self, skip: usize, mut data: Data) {
+        // SAFETY: a register is plain bytes, and has more than `COVERS` of them.
+        let stream =
+            unsafe { std::slice::from_raw_parts((&raw const self).cast::<u8>(), Self::COVERS) };
+        data.xor_in2out(&stream[skip..][..data.len()]);
+        self.zeroize();
+    }
 }
 
 /// A byte shuffle that reverses a block, and clears the discarded byte.
 const REVERSE: [i8; 16] = [15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, -1];
+
+/// The same for two blocks, so that they meet in the middle of the register.
+const REVERSE_AND_JOIN: [[i8; 16]; 2] = [
+    [-1, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1],
+    REVERSE,
+];
 
 /// A byte permutation that reverses four blocks, and closes the gaps between them.
 const REVERSE_AND_PACK: [u8; 64] = {
@@ -77,10 +95,9 @@ impl Lanes for __m128i {
     }
 }
 
-/// AVX2 cannot shuffle bytes between halves, so the data is loaded as two overlapping halves.
 impl Lanes for __m256i {
     const BLOCKS: usize = 2;
-    const TOUCHES: usize = BLOCK_BYTES + 16;
+    const TOUCHES: usize = 32;
 
     intrinsics! {
         fn broadcast(block: __m128i) -> Self { _mm256_broadcastsi128_si256(block) }
@@ -89,16 +106,12 @@ impl Lanes for __m256i {
         fn round(self, key: Self) -> Self { _mm256_aesenc_epi128(self, key) }
         fn last_round(self, key: Self) -> Self { _mm256_aesenclast_epi128(self, key) }
         fn to_stream(self) -> Self {
-            _mm256_shuffle_epi8(self, Self::broadcast(_mm_loadu_si128(REVERSE.as_ptr().cast())))
+            // AVX2 cannot shuffle bytes between halves, but it can shift one across.
+            let joined = _mm256_shuffle_epi8(self, _mm256_loadu_si256(REVERSE_AND_JOIN.as_ptr().cast()));
+            _mm256_alignr_epi8::<1>(_mm256_zextsi128_si256(_mm256_extracti128_si256::<1>(joined)), joined)
         }
-        fn load_data(data: *const u8) -> Self {
-            _mm256_loadu2_m128i(data.add(BLOCK_BYTES).cast(), data.cast())
-        }
-        fn store_data(self, data: *mut u8) {
-            // In this order: the high half overwrites the low half's unchanged byte.
-            _mm256_castsi256_si128(self).store_data(data);
-            _mm256_extracti128_si256::<1>(self).store_data(data.add(BLOCK_BYTES));
-        }
+        fn load_data(data: *const u8) -> Self { _mm256_loadu_si256(data.cast()) }
+        fn store_data(self, data: *mut u8) { _mm256_storeu_si256(data.cast(), self) }
     }
 }
 
@@ -118,5 +131,12 @@ impl Lanes for __m512i {
         }
         fn load_data(data: *const u8) -> Self { _mm512_loadu_si512(data.cast()) }
         fn store_data(self, data: *mut u8) { _mm512_storeu_si512(data.cast(), self) }
+        fn xor_part(self, skip: usize, data: Data) {
+            // Bytes outside the mask are not accessed.
+            let mask = ((1 << data.len()) - 1) << skip;
+            let (input, output) = data.into_raw();
+            let bytes = _mm512_maskz_loadu_epi8(mask, input.wrapping_sub(skip).cast());
+            _mm512_mask_storeu_epi8(output.wrapping_sub(skip).cast(), mask, bytes.xor(self))
+        }
     }
 }

@@ -11,12 +11,14 @@ mod lanes;
 
 use std::arch::x86_64::*;
 
-use zeroize::{Zeroize, ZeroizeOnDrop};
+use zeroize::ZeroizeOnDrop;
 
 use super::{BLOCK_BYTES, Data, Kernel};
 use lanes::Lanes;
 
 const PAGE_BLOCKS: usize = 256;
+/// The widest register may start at a page's last block.
+const SPARE_TERMS: usize = 3;
 const CACHE_LINE: usize = 64;
 /// The processor's own prefetcher stops at each 4 KiB boundary.
 const PREFETCH_BYTES: usize = 4096;
@@ -41,7 +43,7 @@ pub(super) fn is_available(kernel: Kernel) -> bool {
 #[repr(C, align(64))]
 pub(crate) struct KeyStream {
     /// What the counter's last byte adds to the state after the first round.
-    last_byte_terms: [__m128i; PAGE_BLOCKS],
+    last_byte_terms: [__m128i; PAGE_BLOCKS + SPARE_TERMS],
     round_keys: [__m128i; 11],
     iv: u64,
     #[zeroize(skip)]
@@ -69,7 +71,7 @@ impl KeyStream {
     fn expand(kernel: Kernel, key: &[u8; 16], iv: u64) -> Self {
         let key = u128::from_le_bytes(*key);
         let mut stream = Self {
-            last_byte_terms: [_mm_setzero_si128(); PAGE_BLOCKS],
+            last_byte_terms: [_mm_setzero_si128(); PAGE_BLOCKS + SPARE_TERMS],
             round_keys: [_mm_set_epi64x((key >> 64) as i64, key as i64); 11],
             iv,
             kernel,
@@ -135,12 +137,13 @@ impl KeyStream {
                     data,
                 };
                 if skip != 0 {
-                    page.xor_part_of_block(std::mem::take(&mut skip));
+                    page.xor_part::<L>(std::mem::take(&mut skip));
                 }
                 page.xor_batches::<L, N>();
                 page.xor_batches::<L, 1>();
-                page.xor_batches::<__m128i, 1>();
-                page.xor_part_of_block(0);
+                while page.blocks_left() > 0 && !page.data.is_empty() {
+                    page.xor_part::<L>(0);
+                }
                 data = page.data;
             }
             counter = counter.wrapping_add((PAGE_BLOCKS - last_byte) as u64);
@@ -165,11 +168,16 @@ impl<'input, 'output> Page<'_, 'input, 'output> {
         taken
     }
 
-    /// The key stream of the next `N` registers, which the page must still hold.
     #[inline(always)]
-    unsafe fn next_stream<L: Lanes, const N: usize>(&mut self) -> [L; N] {
-        let terms;
-        (terms, self.terms) = self.terms.split_at(N * L::BLOCKS);
+    fn blocks_left(&self) -> usize {
+        self.terms.len() - SPARE_TERMS
+    }
+
+    /// The key stream of the next `N` registers, of which only `blocks` are used up.
+    #[inline(always)]
+    unsafe fn next_stream<L: Lanes, const N: usize>(&mut self, blocks: usize) -> [L; N] {
+        let terms = &self.terms[..N * L::BLOCKS];
+        self.terms = &self.terms[blocks..];
         // SAFETY: the instructions are the caller's promise, and `terms` has `N` registers.
         unsafe {
             let mut states = [L::broadcast(self.first_state); N];
@@ -193,7 +201,7 @@ impl<'input, 'output> Page<'_, 'input, 'output> {
     /// Goes on for as long as both the page and the data have room for `N` registers.
     #[inline(always)]
     unsafe fn xor_batches<L: Lanes, const N: usize>(&mut self) {
-        while self.terms.len() >= N * L::BLOCKS
+        while self.blocks_left() >= N * L::BLOCKS
             && self.data.len() >= (N - 1) * L::COVERS + L::TOUCHES
         {
             let (input, output) = self.data.reborrow().into_raw();
@@ -203,12 +211,15 @@ impl<'input, 'output> Page<'_, 'input, 'output> {
                 for line in 0..(N * L::COVERS).div_ceil(CACHE_LINE) {
                     let ahead = PREFETCH_BYTES + line * CACHE_LINE;
                     _mm_prefetch::<_MM_HINT_T0>(input.wrapping_add(ahead).cast());
-                    _mm_prefetch::<_MM_HINT_T0>(output.wrapping_add(ahead).cast());
                 }
                 // Neighbours overlap, and a load stalls behind a store that covers part of it.
                 // So each is loaded before the one below it is stored.
                 let mut next = L::load_data(input);
-                for (index, stream) in self.next_stream::<L, N>().into_iter().enumerate() {
+                for (index, stream) in self
+                    .next_stream::<L, N>(N * L::BLOCKS)
+                    .into_iter()
+                    .enumerate()
+                {
                     let result = next.xor(stream);
                     if index + 1 < N {
                         next = L::load_data(input.add((index + 1) * L::COVERS));
@@ -220,17 +231,12 @@ impl<'input, 'output> Page<'_, 'input, 'output> {
         }
     }
 
-    /// Uses one block from `skip` on, a byte at a time, if the page has one left.
+    /// Uses as much of one register, from `skip` on, as the page and the data have room for.
     #[inline(always)]
-    unsafe fn xor_part_of_block(&mut self, skip: usize) {
-        if self.terms.is_empty() {
-            return;
-        }
-        let mut stream = [0; 16];
-        // SAFETY: the instructions are the caller's promise, and `stream` holds a block.
-        unsafe { self.next_stream::<__m128i, 1>()[0].store_data(stream.as_mut_ptr()) };
-        let bytes = self.data.len().min(BLOCK_BYTES - skip);
-        self.take_data(bytes).xor_in2out(&stream[skip..][..bytes]);
-        stream.zeroize();
+    unsafe fn xor_part<L: Lanes>(&mut self, skip: usize) {
+        let blocks = self.blocks_left().min(L::BLOCKS);
+        let data = self.take_data(self.data.len().min(blocks * BLOCK_BYTES - skip));
+        // SAFETY: the instructions are the caller's promise, and `data` ends within the register.
+        unsafe { self.next_stream::<L, 1>(blocks)[0].xor_part(skip, data) }
     }
 }
