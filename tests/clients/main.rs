@@ -28,8 +28,10 @@ fn set_hot_plug(display: &Display, high: bool) {
 
 /// Runs a pipeline in which `hdcpctl` is the built one, talking to `daemon`.
 fn shell(daemon: &Daemon, script: &str) -> Ran {
+    // `tests/run` unpacks promtool there.
+    let tools = concat!(env!("CARGO_MANIFEST_DIR"), "/../target/tools/usr/bin");
     let path = format!(
-        "{}:{}",
+        "{}:{}:{tools}",
         program("").display(),
         std::env::var("PATH").unwrap()
     );
