@@ -96,5 +96,6 @@ fn a_sink_that_never_answers_holds_up_nothing_and_is_plugged_in_afresh() {
     until("the fault is logged", || {
         daemon.log().contains("did not answer a transfer")
     });
-    assert!(listener.accept().is_ok());
+    listener.set_nonblocking(true).unwrap();
+    until("the daemon connects again", || listener.accept().is_ok());
 }

@@ -1,7 +1,6 @@
 //! Repeaters and converters: real daemons on cables.
 
-use std::io::Write;
-use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::net::UnixStream;
 use std::time::{Duration, Instant};
 
 use hdcp_hardware::cable::{Packet, Reader};
@@ -205,18 +204,19 @@ fn an_output_is_not_enabled_while_it_passes_on_a_clear_picture() {
 }
 
 #[test]
-fn an_output_that_takes_no_frames_holds_up_no_other() {
+fn a_slow_output_holds_up_no_other() {
     let site = Site::default();
-    let listener = UnixListener::bind(site.path("stuck")).unwrap();
-    let display = site.display("good", Setup::display());
-    let _repeater = site.daemon("splitter", &splitter("link", &["stuck", "good"], ""));
-    let (mut stuck, _) = listener.accept().unwrap();
-    // Hot plug, and no EDID: then it never reads again.
-    stuck.write_all(&[0x82, 1, 0, 0, 0, 1]).unwrap();
-    std::io::Read::read_exact(&mut stuck, &mut [0; 9]).unwrap();
-    stuck.write_all(&[0x81, 1, 0, 0, 0, 1]).unwrap();
+    let [slow, display] = ["slow", "good"].map(|cable| site.display(cable, Setup::display()));
+    let _repeater = site.daemon("splitter", &splitter("link", &["slow", "good"], ""));
     let source = site.daemon("source", &port("out0", "transmitter", "link", ""));
-    shows(&site, &source, "out0", &[&display], Arrival::Clear);
+    shows(&site, &source, "out0", &[&slow, &display], Arrival::Clear);
+    // Too slow for the film to end within our patience, yet never so slow that it is unplugged.
+    let (_until_the_end, ended) = std::sync::mpsc::channel::<()>();
+    slow.with(|device, _| {
+        device.on_picture(move |_| {
+            let _ = ended.recv_timeout(Duration::from_secs(5));
+        })
+    });
 
     let (screen, film) = (
         Screen::of(&display),

@@ -15,9 +15,10 @@ fn it_notifies_ready_status_watchdog_reloading_and_stopping() {
     let hears = |words: &str| {
         let mut buffer = [0; 512];
         assert!(
-            (0..2000).any(|_| manager
-                .recv(&mut buffer)
-                .is_ok_and(|size| String::from_utf8_lossy(&buffer[..size]).contains(words))),
+            (0..2000).any(|_| {
+                let size = manager.recv(&mut buffer).expect(words);
+                String::from_utf8_lossy(&buffer[..size]).contains(words)
+            }),
             "{words}"
         );
     };
@@ -94,20 +95,21 @@ fn a_reload_touches_only_what_changed_and_keeps_leases() {
 fn it_leaves_no_core_and_locks_its_memory_or_says_why_not() {
     let site = Site::default();
     let daemon = site.daemon("box", "");
-    let field = |file: &str, name: &str| {
+    let field = |file: &str, name: &str, column: usize| {
         let text =
             std::fs::read_to_string(format!("/proc/{}/{file}", daemon.process.id())).unwrap();
         text.lines()
             .find_map(|line| line.strip_prefix(name))
             .unwrap()
             .split_whitespace()
-            .next()
+            .nth(column)
             .unwrap()
             .to_owned()
     };
-    assert_eq!(field("limits", "Max core file size"), "0");
+    // The hard limit: the soft one is often 0 already.
+    assert_eq!(field("limits", "Max core file size", 1), "0");
     assert_eq!(
-        field("status", "VmLck:") == "0",
+        field("status", "VmLck:", 0) == "0",
         daemon.log().contains("memory is not locked")
     );
 }
