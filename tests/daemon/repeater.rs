@@ -343,3 +343,23 @@ fn a_1_4_source_reaches_a_2_x_display() {
         json!({"protection": "enabled", "version": "2.2", "content_type": 0}),
     );
 }
+
+#[test]
+fn a_display_that_left_two_1_4_repeaters_down_is_gone_from_the_next_list() {
+    const OLD: &str = "version = '1.4'";
+    let site = Site::default();
+    let [_stays, leaves] = ["tv0", "tv1"].map(|cable| site.display(cable, Setup::display()));
+    let _far = site.daemon("far", &splitter("to-far", &["tv0", "tv1"], OLD));
+    let _near = site.daemon("near", &splitter("to-near", &["to-far"], OLD));
+    let source = site.daemon(
+        "source",
+        &port("out0", "transmitter", "to-near", "protect = 'always'"),
+    );
+    let listing = |count| json!({"protection": "enabled", "downstream": vec![B1; count]});
+    source.wait("out0", listing(3));
+    drop(leaves);
+    // A younger list is kept.
+    std::thread::sleep(Duration::from_secs(3));
+    source.ctl(&["reauth", "out0"]).ok();
+    source.wait("out0", listing(2));
+}

@@ -43,6 +43,7 @@ pub struct Device {
     input: Option<Input>,
     outputs: Vec<Output>,
     branches: Vec<Branch>,
+    attempts: u64,
     outbox: Outbox,
     watcher: Option<Watcher>,
     last: Option<Received>,
@@ -71,6 +72,7 @@ impl Device {
                 .collect(),
             setup,
             branches: Vec::new(),
+            attempts: 0,
             outbox: Outbox::default(),
             watcher: None,
             last: None,
@@ -308,7 +310,14 @@ impl Device {
     /// Follows every change: lets the input and the outputs tell each other, then uses the buses.
     fn settle(&mut self, now: Time) {
         while let Some(input) = &mut self.input {
+            let attempts = input.machine.receiver().attempts();
+            let started_over = std::mem::replace(&mut self.attempts, attempts) != attempts;
             for output in &mut self.outputs {
+                if started_over {
+                    output
+                        .machine
+                        .handle_event(now, transmitter::Event::Refresh);
+                }
                 let demand = input
                     .machine
                     .receiver()

@@ -129,3 +129,9 @@ fn the_command_names_a_failed_seed_and_replays_it() {
     assert!(text.contains("Lease(") && text.contains(failure["facts"].as_str().unwrap()));
     assert_eq!(run("--behind 201").0, Some(2));
 }
+
+#[test]
+fn a_chain_of_1_4_repeaters_recovers_once_its_surplus_level_is_unplugged() {
+    let outcome = sound(&Campaign::default(), 875_086);
+    assert_eq!(ending(&outcome), Ending::Protected);
+}

@@ -42,6 +42,7 @@ pub struct Receiver {
     pulse_until: Option<Time>,
     /// The source has asked for HDCP since it was plugged in, so the outputs stay authenticated.
     asked: bool,
+    attempts: u64,
     /// When the source last used the port, or a session ended.
     active_at: Time,
     decrypting: bool,
@@ -57,6 +58,7 @@ impl Receiver {
             connected: false,
             pulse_until: None,
             asked: false,
+            attempts: 0,
             active_at: Time::ZERO,
             decrypting: false,
             fault: None,
@@ -205,6 +207,7 @@ impl Receiver {
     fn begin(&mut self, version: Version) {
         self.end_session(false);
         self.asked = true;
+        self.attempts += 1;
         self.cx.port(PortUpdate::Speak(version));
         self.cx.note(Note::Attempt);
     }
@@ -288,6 +291,12 @@ impl Receiver {
             (Phase::V1(_), _) => vec![Stream::new(0, 0)],
             (Phase::V2(auth), _) => auth.streams().to_vec(),
         }
+    }
+
+    /// How often a source has started to authenticate. When this changes, give each of a repeater's
+    /// outputs [`crate::transmitter::Event::Refresh`].
+    pub fn attempts(&self) -> u64 {
+        self.attempts
     }
 
     /// What a repeater wants of the output that is in this state.

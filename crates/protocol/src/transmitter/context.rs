@@ -44,7 +44,7 @@ pub(super) struct Context {
     pub(super) actions: VecDeque<Action>,
     /// This attempt has learnt the sink's ID, and its list. Until then `sink` shows the last attempt's.
     identified: bool,
-    listed: bool,
+    pub(super) listed_at: Option<Time>,
     /// This attempt used a stored km.
     pub(super) paired: bool,
     planned: Option<(Time, Request)>,
@@ -65,7 +65,7 @@ impl Context {
             alarm: None,
             actions: VecDeque::new(),
             identified: false,
-            listed: false,
+            listed_at: None,
             paired: false,
             planned: None,
             expected: 0,
@@ -188,7 +188,7 @@ impl Context {
 
     /// Records a list whose V has been verified, and refuses an empty or revoked one.
     pub(super) fn list(&mut self, topology: Topology) -> Result<(), Fault> {
-        (self.sink.topology, self.listed) = (topology, true);
+        (self.sink.topology, self.listed_at) = (topology, Some(self.now));
         // A repeater still reports an empty repeater behind it; a source has nobody to show to.
         if self.sink.topology.devices.is_empty() && !self.config.relay {
             return Err(Fault::new(
@@ -200,7 +200,7 @@ impl Context {
     }
 
     pub(super) fn check_revocations(&self) -> Result<(), Fault> {
-        let behind = if self.listed {
+        let behind = if self.listed_at.is_some() {
             &self.sink.topology.devices[..]
         } else {
             &[]
@@ -218,7 +218,7 @@ impl Context {
 
     pub(super) fn end_attempt(&mut self) {
         (self.planned, self.alarm) = (None, None);
-        (self.identified, self.listed) = (false, false);
+        (self.identified, self.listed_at) = (false, None);
         if std::mem::take(&mut self.loaded) {
             self.actions.push_back(Action::Unload);
         }

@@ -68,6 +68,9 @@ pub enum Event {
     Revocations(Arc<Revocations>),
     /// Start a new session.
     Reauthenticate,
+    /// The source of this output's repeater has started over: fetch the sink's list again, if a
+    /// device could have left it unreported.
+    Refresh,
     /// The answer to [`Action::FindPairing`].
     Pairing(Option<Pairing>),
     /// The engine's Ri and Pj. Give them before and after each transfer of an HDCP 1 session, and

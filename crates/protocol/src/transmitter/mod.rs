@@ -13,13 +13,18 @@ mod v1;
 mod v2;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use self::context::Context;
 pub use self::interface::{Action, Config, Event, Request};
 use self::policy::History;
 use self::probe::Probe;
 use crate::port::TransferError;
+use crate::time::ms;
 use crate::{Code, Demand, Fault, Link, Note, OutputMode, Random, Stream, Time, Version};
+
+/// A list this young is kept, so that a source which starts over in haste still gets an answer.
+const FRESH_LIST: Duration = ms(3000);
 
 enum Phase {
     /// H0, or H1 with nothing to do.
@@ -77,7 +82,7 @@ impl Transmitter {
             Event::Demand(demand) => self.demand(demand),
             Event::Revocations(revocations) => self.revocations(revocations),
             Event::Reauthenticate => self.begin(),
-
+            Event::Refresh if self.list_may_be_stale() => self.begin(),
             Event::Failed(fault) => Err(fault),
             event => match (&mut self.phase, event) {
                 (Phase::V2(auth), Event::Pairing(pairing)) => auth.pairing(&mut self.cx, pairing),
@@ -223,6 +228,18 @@ impl Transmitter {
             Phase::V1(_) | Phase::V2(_) => self.cx.check_revocations(),
             Phase::Idle | Phase::Probe(_) | Phase::Pause => Ok(()),
         }
+    }
+
+    /// An HDCP 1 repeater cannot report that a device has left, and nor can any repeater above it.
+    fn list_may_be_stale(&self) -> bool {
+        let tree = &self.cx.sink.topology;
+        let old = |at: Time| self.cx.now - at >= FRESH_LIST;
+        self.cx.listed_at.is_some_and(old)
+            && match self.authenticated() {
+                Some(Version::V1) => true,
+                Some(Version::V2) => tree.hdcp1 && tree.depth >= 2,
+                None => false,
+            }
     }
 
     /// Ends whatever is under way. Content stops before the keys go.

@@ -241,3 +241,32 @@ fn a_clear_picture_does_not_become_type_1_on_its_way_down() {
         assert_eq!(frame, picture());
     }
 }
+
+#[test]
+fn a_refresh_starts_over_only_where_a_departure_could_have_gone_unreported() {
+    let hdcp2_tree = known(&[TV, PROJECTOR], 2);
+    let old_tree = |depth| {
+        let mut tree = Topology::new(vec![id(TV), id(PROJECTOR)], depth);
+        tree.hdcp1 = true;
+        Branch::Known(tree)
+    };
+    for (mut relay, branch, age, starts_over) in [
+        (old_source(), known(&[TV], 1), 3300, true),
+        (old_source(), known(&[TV], 1), 2900, false),
+        (old_source(), Branch::Absent, 3300, false),
+        (source(), old_tree(2), 3500, true),
+        (source(), old_tree(1), 3500, false),
+        (source(), hdcp2_tree, 3500, false),
+    ] {
+        relay.relay = true;
+        let mut pair = repeater(relay, std::slice::from_ref(&branch), 0);
+        let before = pair.run(ms(age)).rx.receiver().attempts();
+        pair.tell(transmitter::Event::Refresh);
+        pair.run(ms(600)).assert_protected();
+        assert_eq!(
+            pair.rx.receiver().attempts() - before,
+            u64::from(starts_over),
+            "{branch:?} after {age} ms"
+        );
+    }
+}

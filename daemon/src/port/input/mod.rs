@@ -11,7 +11,7 @@ use hdcp_client::{PortStatus, StreamStatus};
 use hdcp_hardware::cable::Socket;
 use hdcp_hardware::{DdcSpec, edid};
 use hdcp_protocol::receiver::{Event, Receiver};
-use hdcp_protocol::{Branch, Code, Demand, Fault, Link};
+use hdcp_protocol::{Branch, Code, Demand, Fault, Link, transmitter};
 use parking_lot::Mutex;
 
 use self::cable::CableFront;
@@ -116,7 +116,8 @@ impl Input {
     fn update<T>(&self, change: impl FnOnce(&mut Front) -> T) -> Option<T> {
         let mut core = self.core.lock();
         let Core { front, reporter } = core.as_mut()?;
-        let due = front.receiver().poll_timeout();
+        let news = |receiver: &Receiver| (receiver.poll_timeout(), receiver.attempts());
+        let before = news(front.receiver());
         let result = change(front);
         match front {
             Front::Cable(front) => front.flush(&self.record),
@@ -125,7 +126,7 @@ impl Input {
         let changed = reporter.post(&self.record, front.receiver().status(), |port| {
             self.finish(front, port)
         });
-        if changed || due != front.receiver().poll_timeout() {
+        if changed || before != news(front.receiver()) {
             self.bell.ring();
         }
         Some(result)
@@ -171,6 +172,7 @@ impl Input {
     /// No output is called while the input is locked.
     fn run_control(&self) {
         let mut known: Vec<Branch> = Vec::new();
+        let mut known_attempts: u64 = 0;
         loop {
             let branches: Vec<Branch> = self.outputs.iter().map(|output| output.branch()).collect();
             let turn = self.update(|front| {
@@ -189,25 +191,20 @@ impl Input {
                     .iter()
                     .map(|branch| receiver.demand_for(branch))
                     .collect();
-                (
-                    demands,
-                    device,
-                    receiver
-                        .poll_timeout()
-                        .map(|due| due - now())
-                        .into_iter()
-                        .chain(look_again)
-                        .min(),
-                )
+                let due = receiver.poll_timeout().map(|due| due - now());
+                let limit = due.into_iter().chain(look_again).min();
+                (demands, receiver.attempts(), device, limit)
             });
-            let Some((demands, device, limit)) = turn else {
+            let Some((demands, attempts, device, limit)) = turn else {
                 break;
             };
-            self.outputs
-                .iter()
-                .zip(demands)
-                .for_each(|(output, demand)| output.relay_demand(demand));
-            known = branches;
+            for (output, demand) in self.outputs.iter().zip(demands) {
+                if attempts != known_attempts {
+                    output.tell(transmitter::Event::Refresh);
+                }
+                output.relay_demand(demand);
+            }
+            (known, known_attempts) = (branches, attempts);
             self.bell
                 .wait(device.as_ref().map(std::os::fd::AsFd::as_fd), limit);
         }
