@@ -246,16 +246,7 @@ fn the_store_of_format_1_opens_whole() {
     // Without the SRMs' files too, so that the database alone must give them.
     for keep_files in [true, false] {
         let site = Site::default();
-        let state = site.path("box.state");
-        fs::create_dir(&state).unwrap();
-        shell(&[
-            "tar",
-            "-xzf",
-            concat!(env!("CARGO_MANIFEST_DIR"), "/stores/format-1.tar.gz"),
-            "--no-same-owner",
-            "-C",
-            state.to_str().unwrap(),
-        ]);
+        let state = unpack_store(&site, "format-1");
         let copies = || {
             files_in(&state)
                 .into_iter()
@@ -284,15 +275,28 @@ fn the_store_of_format_1_opens_whole() {
 #[test]
 fn the_pairing_of_format_1_still_authenticates() {
     let site = Site::default();
-    fs::create_dir(site.path("box.state")).unwrap();
-    shell(&[
-        "tar",
-        "-xzf",
-        concat!(env!("CARGO_MANIFEST_DIR"), "/stores/format-1-paired.tar.gz"),
-        "--no-same-owner",
-        "-C",
-        site.path("box.state").to_str().unwrap(),
-    ]);
+    unpack_store(&site, "format-1-paired");
+    assert_paired(&site);
+}
+
+#[test]
+fn a_kill_while_the_database_writes_its_snapshot_costs_no_pairing() {
+    let site = Site::default();
+    unpack_store(&site, "format-1-paired");
+    site.file("box.state/sled/snap.0000000000FFFFFF.generating", "");
+    assert_paired(&site);
+}
+
+fn unpack_store(site: &Site, name: &str) -> PathBuf {
+    let state = site.path("box.state");
+    fs::create_dir(&state).unwrap();
+    let archive = format!("{}/stores/{name}.tar.gz", env!("CARGO_MANIFEST_DIR"));
+    let folder = state.to_str().unwrap();
+    shell(&["tar", "-xzf", &archive, "--no-same-owner", "-C", folder]);
+    state
+}
+
+fn assert_paired(site: &Site) {
     let display = site.display("out0", Setup::display());
     site.daemon("box", &output("out0")).enabled("out0");
     assert_eq!(count(&display, "AKE_No_Stored_km"), 0);

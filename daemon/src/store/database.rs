@@ -5,7 +5,7 @@
 //! child takes all that with it when it ends. Only sealed or public bytes pass through it.
 
 use std::collections::BTreeMap;
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
@@ -104,9 +104,22 @@ pub(super) fn visit(state_dir: &Path, changes: &Entries) -> Result<Entries, Trou
     }
 }
 
+/// sled 0.34 takes a snapshot that a crash left half written for its newest, and calls that damage.
+fn discard_drafts(folder: &Path) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let path = entry.path();
+        if path.extension().is_some_and(|end| end == "generating") {
+            // If the disk refuses, sled says so next.
+            let _ = fs::remove_file(path);
+        }
+    }
+}
+
 fn apply(state_dir: &Path, changes: Entries) -> Result<Entries, Trouble> {
+    let folder = state_dir.join(FOLDER);
+    discard_drafts(&folder);
     let database = sled::Config::new()
-        .path(state_dir.join(FOLDER))
+        .path(folder)
         .flush_every_ms(None)
         .open()?;
     if !changes.is_empty() {
