@@ -13,15 +13,18 @@ use crate::Watched;
 /// More than the rounding of the two clocks, and less than any suspend.
 const SLACK: Duration = Duration::from_millis(1);
 
-/// Suspend-to-idle does not stop the clocks on every machine, but is always counted here.
+/// A short suspend, or suspend-to-idle, may leave no mark on the clocks, but is always counted
+/// here. Nothing signals a change, so it is polled.
 const SUSPEND_COUNT: &str = "/sys/power/suspend_stats/success";
 
-/// Tells when the system has slept. Its descriptor becomes readable on resume, and also when the
-/// wall clock is set.
+/// Tells when the system has slept. Its descriptor becomes readable when the wall clock jumps, as
+/// it does on most resumes.
 pub struct SleepWatch {
     timer: Option<TimerFd>,
     asleep_at_most: Duration,
-    suspends: Option<String>,
+    suspends: Option<u64>,
+    /// The clocks showed a suspend at the last look, before the kernel had counted it.
+    uncounted: bool,
 }
 
 impl SleepWatch {
@@ -32,7 +35,8 @@ impl SleepWatch {
         Self {
             timer: timer.ok().filter(|timer| arm(timer).is_ok()),
             asleep_at_most: time_asleep().1,
-            suspends: attribute(SUSPEND_COUNT).ok(),
+            suspends: suspend_count(),
+            uncounted: false,
         }
     }
 
@@ -49,8 +53,18 @@ impl SleepWatch {
         if slept || most < self.asleep_at_most {
             self.asleep_at_most = most;
         }
-        let suspends = attribute(SUSPEND_COUNT).ok().or(self.suspends.clone());
-        slept | (std::mem::replace(&mut self.suspends, suspends) != self.suspends)
+        self.is_news(slept, suspend_count())
+    }
+
+    /// The kernel counts a suspend after it has thawed us, so one can show at two looks in a row.
+    fn is_news(&mut self, clocks_stopped: bool, count: Option<u64>) -> bool {
+        let counted = count
+            .zip(self.suspends)
+            .map_or(0, |(now, before)| now.saturating_sub(before));
+        let news = clocks_stopped || counted > u64::from(self.uncounted);
+        self.uncounted = clocks_stopped && counted == 0;
+        self.suspends = count.or(self.suspends);
+        news
     }
 }
 
@@ -66,8 +80,12 @@ impl Watched for SleepWatch {
     }
 
     fn poll_interval(&self) -> Option<Duration> {
-        self.timer.is_none().then_some(RETRY)
+        (self.timer.is_none() || self.suspends.is_some()).then_some(RETRY)
     }
+}
+
+fn suspend_count() -> Option<u64> {
+    attribute(SUSPEND_COUNT).ok()?.trim().parse().ok()
 }
 
 /// The timer is not meant to expire: the kernel cancels it when the wall clock jumps, as on resume.
@@ -84,4 +102,28 @@ fn time_asleep() -> (Duration, Duration) {
     let awake = now(ClockId::CLOCK_MONOTONIC);
     let after = now(ClockId::CLOCK_BOOTTIME);
     (before.saturating_sub(awake), after.saturating_sub(awake))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_suspend_is_news_once_whether_the_clocks_or_the_count_show_it() {
+        let mut watch = SleepWatch::new();
+        watch.suspends = Some(0);
+        for (look, clocks_stopped, count, news) in [
+            ("awake", false, 0, false),
+            ("only counted", false, 1, true),
+            ("shown by both", true, 2, true),
+            ("only counted, right after", false, 3, true),
+            ("not counted yet", true, 3, true),
+            ("its late count", false, 4, false),
+            ("never counted", true, 4, true),
+            ("awake again", false, 4, false),
+            ("only counted, later", false, 5, true),
+        ] {
+            assert_eq!(watch.is_news(clocks_stopped, Some(count)), news, "{look}");
+        }
+    }
 }

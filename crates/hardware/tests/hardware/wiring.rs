@@ -203,5 +203,7 @@ fn an_absent_device_is_a_fault_with_its_name() {
 fn a_system_that_stays_awake_has_not_slept() {
     let mut watch = SleepWatch::new();
     assert!((0..10_000).all(|_| !watch.slept()));
-    assert!(watch.descriptor().is_some() && watch.poll_interval().is_none());
+    assert!(watch.descriptor().is_some());
+    let counted = std::path::Path::new("/sys/power/suspend_stats/success").exists();
+    assert_eq!(watch.poll_interval().is_some(), counted);
 }

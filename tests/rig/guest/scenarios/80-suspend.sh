@@ -11,12 +11,15 @@ eventually protection_is enabled
 sessions() { grep -c SKE_Send_Eks /run/rig/awake.log; }
 has_more_sessions() { [ "$(sessions)" -gt "$1" ] && protection_is enabled; }
 eventually has_more_sessions 0
-before=$(sessions)
-# In this mode the kernel goes through the whole of suspend and resume, and wakes by itself.
-echo core >/sys/power/pm_test
 echo 1 >/sys/module/suspend/parameters/pm_test_delay
-echo mem >/sys/power/state
-eventually has_more_sessions "$before"
+# In these modes the kernel wakes by itself. `freezer` leaves the clocks running, and `core` goes
+# through the whole of suspend and resume.
+for depth in freezer core; do
+    before=$(sessions)
+    echo "$depth" >/sys/power/pm_test
+    echo mem >/sys/power/state
+    eventually has_more_sessions "$before"
+done
 eventually says '[suspended]' journalctl -u hdcpd
 
 kill $!
