@@ -52,6 +52,10 @@ pub struct EngineStatus {
     pub encrypting: bool,
     /// The current Ri, in an HDCP 1 session.
     pub ri: Option<u16>,
+    /// An output's video is down, so its cipher cannot run.
+    pub no_stream: bool,
+    /// Rises each time an output's video goes down or changes mode, which ends the session.
+    pub stream_changes: u64,
 }
 
 /// A card's cipher. No call waits for a frame.
@@ -67,6 +71,11 @@ pub trait Engine: Send {
 
     /// Reads the state, and finishes a pending change of mode.
     fn poll(&mut self) -> Result<EngineStatus, Fault>;
+
+    /// The longest wait between two polls, if the engine has a need of its own. Ask after each call.
+    fn poll_interval(&self) -> Option<Duration> {
+        None
+    }
 }
 
 /// News from a card's input.

@@ -34,6 +34,7 @@ impl Wiring {
         report.step(|report| report.hot_plug(self.hot_plug.as_ref()));
         let bus_is_free = match &self.ddc {
             DdcSpec::Cable(socket) => report.step(|report| report.cable(socket, self.direction)),
+            _ if self.kernel_connector().is_some() => false,
             DdcSpec::Card => card_is_free && self.direction == Direction::Output,
             ddc => I2cBus::new(Root::real(), ddc)
                 .is_some_and(|bus| report.step(|report| report.adapter(&bus))),

@@ -59,6 +59,8 @@ pub enum EngineSpec {
     Software,
     /// A card's cipher cores.
     Card(CardAddress),
+    /// The GPU's kernel driver, which also authenticates.
+    Kernel,
 }
 
 /// Where a card's registers are.
@@ -161,6 +163,7 @@ impl FromStr for EngineSpec {
     fn from_str(text: &str) -> Result<Self, Fault> {
         match text.split_once(':') {
             None if text == "software" => return Ok(Self::Software),
+            None if text == "kernel" => return Ok(Self::Kernel),
             Some(("uio", name)) => path(name).map(|_| CardAddress::Uio(name.to_owned())),
             Some(("pci", bar)) => pci_bar(bar),
             Some(("model", socket)) => path(socket).map(CardAddress::Model),
@@ -168,7 +171,7 @@ impl FromStr for EngineSpec {
         }
         .map(Self::Card)
         .ok_or_else(|| {
-            let remedy = r#"Write "software", "uio:NAME", "pci:0000:00:10.0/BAR" with a BAR from 0 to 5, or "model:PATH"."#;
+            let remedy = r#"Write "software", "kernel", "uio:NAME", "pci:0000:00:10.0/BAR" with a BAR from 0 to 5, or "model:PATH"."#;
             wrong(text, "an engine", remedy)
         })
     }
@@ -222,6 +225,7 @@ impl fmt::Display for EngineSpec {
         match self {
             Self::Software => f.write_str("software"),
             Self::Card(address) => address.fmt(f),
+            Self::Kernel => f.write_str("kernel"),
         }
     }
 }

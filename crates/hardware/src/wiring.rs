@@ -64,7 +64,18 @@ impl Wiring {
         hot_plug: Option<HotPlugSpec>,
         layout: Option<Layout>,
     ) -> Result<Self, Fault> {
-        let on_card = engine != EngineSpec::Software;
+        if engine == EngineSpec::Kernel {
+            if direction == Direction::Input || !matches!(ddc, DdcSpec::Drm(_)) {
+                return misfit(
+                    "the kernel does HDCP only as the transmitter on a DRM connector",
+                    r#"Set `role = "transmitter"` and `ddc = "drm:card0-HDMI-A-1"`. `hdcpd --discover` lists the connectors."#,
+                );
+            }
+            if hot_plug.is_some() {
+                return misfit("the kernel watches hot plug itself", "Remove `hotplug`.");
+            }
+        }
+        let on_card = matches!(engine, EngineSpec::Card(_));
         let on_cable = matches!(ddc, DdcSpec::Cable(_));
         let card_line = hot_plug == Some(HotPlugSpec::Card);
         if !on_card && (ddc == DdcSpec::Card || card_line || layout.is_some()) {
@@ -139,7 +150,20 @@ impl Wiring {
 
     /// Whether the engine has a cipher for this version. No card has the HDCP 1.1 features.
     pub fn supports(&self, version: Version) -> bool {
-        self.engine == EngineSpec::Software || self.layout.has(version)
+        !matches!(self.engine, EngineSpec::Card(_)) || self.layout.has(version)
+    }
+
+    /// The DRM connector, if its kernel driver is the engine. Such a port has no parts.
+    pub fn kernel_connector(&self) -> Option<&str> {
+        match &self.ddc {
+            DdcSpec::Drm(name) if self.engine == EngineSpec::Kernel => Some(name),
+            _ => None,
+        }
+    }
+
+    /// Whether the port withholds content whenever protection is wanted and not in force.
+    pub fn fails_closed(&self) -> bool {
+        self.engine != EngineSpec::Kernel
     }
 
     /// Whether the card is a program behind a socket, which must be given no production key.
@@ -149,6 +173,13 @@ impl Wiring {
 
     /// The parts of an output, given its HDCP 1 keys if it has any.
     pub fn output(&self, keys: Option<DeviceKeys>) -> OutputParts {
+        if self.engine == EngineSpec::Kernel {
+            return OutputParts {
+                ddc: None,
+                hot_plug: None,
+                engine: None,
+            };
+        }
         let card = self.card();
         OutputParts {
             ddc: self.bus(card.as_ref()),

@@ -6,7 +6,10 @@ mod source;
 
 pub use packet::{MAX_FRAME_BYTES, Packet, Reader, kind, packet_header};
 pub use sink::{EdidRom, Socket};
-pub use source::{Source, SourceEvent, Wire};
+pub use source::{Plug, PlugEvent, Wire};
+// The released names. Unlike a type alias, a re-export also lets a program import the variants.
+#[doc(hidden)]
+pub use source::{Plug as Source, PlugEvent as SourceEvent};
 
 const EDID_ADDRESS: u8 = 0x50;
 const SEGMENT_ADDRESS: u8 = 0x30;

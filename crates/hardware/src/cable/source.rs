@@ -28,7 +28,7 @@ const BACKLOG_BYTES: c_int = 12 << 10;
 /// News from the sink.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum SourceEvent {
+pub enum PlugEvent {
     /// The hot-plug level. A closed socket is low.
     HotPlug(bool),
     /// A GVIF message.
@@ -54,7 +54,7 @@ struct State {
 
 /// The plug of an output. Clones share one connection.
 #[derive(Clone, Default)]
-pub struct Source(Arc<Shared>);
+pub struct Plug(Arc<Shared>);
 
 #[derive(Default)]
 struct Shared {
@@ -109,9 +109,9 @@ fn bus_error(facts: &str) -> TransferError {
     )
 }
 
-impl Source {
-    /// Connects to `path`, again and again, and reports news until [`Source::close`].
-    pub fn run(&self, path: PathBuf, mut report: impl FnMut(SourceEvent)) {
+impl Plug {
+    /// Connects to `path`, again and again, and reports news until [`Plug::close`].
+    pub fn run(&self, path: PathBuf, mut report: impl FnMut(PlugEvent)) {
         let mut refusal = None;
         loop {
             match connect_now(&path) {
@@ -132,7 +132,7 @@ impl Source {
                     };
                     let hint =
                         "Check the socket's permissions, and that its path is under 108 bytes.";
-                    report(SourceEvent::Failed(
+                    report(PlugEvent::Failed(
                         Fault::new(code, error.to_string())
                             .about(path.display())
                             .with_hint(hint),
@@ -150,7 +150,7 @@ impl Source {
         }
     }
 
-    fn serve(&self, path: &Path, stream: Arc<UnixStream>, report: &mut impl FnMut(SourceEvent)) {
+    fn serve(&self, path: &Path, stream: Arc<UnixStream>, report: &mut impl FnMut(PlugEvent)) {
         {
             let mut state = self.0.state.lock();
             if state.closed || stream.set_write_timeout(Some(STALL_LIMIT)).is_err() {
@@ -161,8 +161,8 @@ impl Source {
         let mut reader = Reader::at_source(&*stream);
         let end = loop {
             match reader.read() {
-                Ok(Packet::HotPlug(high)) => report(SourceEvent::HotPlug(high)),
-                Ok(Packet::Reply(message)) => report(SourceEvent::Message(message)),
+                Ok(Packet::HotPlug(high)) => report(PlugEvent::HotPlug(high)),
+                Ok(Packet::Reply(message)) => report(PlugEvent::Message(message)),
                 Ok(Packet::Done(read)) => {
                     let mut state = self.0.state.lock();
                     if matches!(state.answer, Answer::Due) {
@@ -174,11 +174,11 @@ impl Source {
                 Err(error) => break error,
             }
         };
-        report(SourceEvent::HotPlug(false));
+        report(PlugEvent::HotPlug(false));
         self.unplug();
         if end.kind() == ErrorKind::InvalidData {
             let hint = "The program at the cable's other end does not follow the cable's format.";
-            report(SourceEvent::Failed(
+            report(PlugEvent::Failed(
                 Fault::new(Code::BusError, end.to_string())
                     .about(path.display())
                     .with_hint(hint),
@@ -244,7 +244,7 @@ impl Source {
     }
 }
 
-impl Ddc for Source {
+impl Ddc for Plug {
     fn transfer(
         &mut self,
         address: u8,

@@ -284,6 +284,7 @@ impl Cipher for Cipher1 {
         Ok(EngineStatus {
             encrypting: self.core.read(CIPHER_STATUS)? & XOR != 0,
             ri: self.ri,
+            ..EngineStatus::default()
         })
     }
 }

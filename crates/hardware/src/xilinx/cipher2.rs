@@ -124,7 +124,7 @@ impl Cipher for Cipher2 {
         }
         Ok(EngineStatus {
             encrypting: self.core.read(STA)? & ENCRYPTED != 0,
-            ri: None,
+            ..EngineStatus::default()
         })
     }
 }
