@@ -149,6 +149,20 @@ codes! {
         => "Wait for `enabled`, for instance with `hdcpctl protect PORT -- COMMAND`.";
     Unreachable "unreachable" "The daemon cannot be reached."
         => "Start hdcpd, or name its socket with --socket or HDCPD_SOCKET.";
+    NoVideo "no-video" "The sink is ready, but no video passes through the software engine."
+        => "Start the card's video process, which opens a frame ring. On a GPU's connector, use `engine = \"kernel\"`.";
+    BusStuck "bus-stuck" "A DDC transfer does not return."
+        => "Replug the cable, and look at the kernel's log: the adapter or its driver hangs.";
+    ReloadFailed "reload-failed" "The last reload failed, so the old settings still run."
+        => "Correct the file, try it with `hdcpd --check`, and run `hdcpctl reload`.";
+    NoWriter "no-writer" "Nobody can write the connector's Content Protection."
+        => "Run `hdcpctl agent` in the Xorg or Weston session, or play from the console. Other compositors have no such interface.";
+    KernelTimeout "kernel-timeout" "The GPU's driver did not reach Enabled."
+        => "Check that the display has HDCP, and look at the kernel's log.";
+    NoStream "no-stream" "The output sends no video."
+        => "Set a mode on the output: authentication starts when video runs.";
+    Frozen "frozen" "The daemon does not answer."
+        => "Look at its log, then restart it with `systemctl restart hdcpd`.";
 }
 
 impl Code {

@@ -18,6 +18,8 @@ pub(crate) struct PortConfig {
     pub(crate) wiring: Wiring,
     /// The type that is wanted without any lease.
     pub(crate) always: Option<u8>,
+    /// Authenticated before any lease, with encryption off.
+    pub(crate) ready: bool,
     pub(crate) pinned: Option<Version>,
     pub(crate) advance_cipher: bool,
     pub(crate) link: Link,

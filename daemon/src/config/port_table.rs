@@ -29,6 +29,7 @@ enum RoleName {
 enum Protect {
     #[default]
     OnDemand,
+    Ready,
     Always,
 }
 
@@ -205,6 +206,7 @@ impl PortTable {
             role,
             wiring: Wiring::new(direction, ddc, engine, hot_plug, self.card)?.relative_to(folder),
             always: (self.protect == Protect::Always).then_some(self.content_type.0),
+            ready: self.protect == Protect::Ready,
             pinned: match self.version {
                 VersionName::Auto => None,
                 VersionName::V1 => Some(Version::V1),

@@ -5,6 +5,7 @@ use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::{DirBuilderExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use hdcp_protocol::{Code, Fault};
@@ -24,6 +25,8 @@ pub(crate) struct Disk {
     /// The database as it was last seen.
     entries: Mutex<Entries>,
     visit: Visit,
+    problem: Mutex<Option<Fault>>,
+    listener: OnceLock<Box<dyn Fn() + Send + Sync>>,
     _lock: File,
 }
 
@@ -75,6 +78,8 @@ impl Disk {
             folder: folder.to_owned(),
             entries: Mutex::default(),
             visit,
+            problem: Mutex::default(),
+            listener: OnceLock::new(),
             _lock: lock,
         };
         if let Err(fault) = disk.write(Entries::new()) {
@@ -117,9 +122,21 @@ impl Disk {
                 result => result,
             }
         };
-        *entries = attempt()
-            .map_err(|(Trouble::Damage(why) | Trouble::Other(why))| failed(&self.folder, why))?;
+        let result = attempt()
+            .map_err(|(Trouble::Damage(why) | Trouble::Other(why))| failed(&self.folder, why));
+        *self.problem.lock() = result.as_ref().err().cloned();
+        self.listener.get().inspect(|listener| listener());
+        *entries = result?;
         Ok(())
+    }
+
+    pub(super) fn problem(&self) -> Option<Fault> {
+        self.problem.lock().clone()
+    }
+
+    /// `listener` runs, on any thread, whenever a write may have changed the store's problems.
+    pub(crate) fn on_problems(&self, listener: impl Fn() + Send + Sync + 'static) {
+        let _ = self.listener.set(Box::new(listener));
     }
 
     /// The entries whose keys start with `prefix`. A database that cannot be read has none.

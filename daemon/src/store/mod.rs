@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 pub(crate) use database::serve;
 pub(crate) use disk::{Disk, inspect};
+use hdcp_protocol::Fault;
 use hdcp_protocol::keys::Keys;
 pub(crate) use pairings::Pairings;
 pub(crate) use srms::Srms;
@@ -17,6 +18,7 @@ pub(crate) use srms::Srms;
 pub(crate) struct Store {
     pub(crate) pairings: Arc<Pairings>,
     pub(crate) srms: Srms,
+    disk: Arc<Disk>,
 }
 
 impl Store {
@@ -24,6 +26,12 @@ impl Store {
         Self {
             pairings: Pairings::load(disk.clone(), keys),
             srms: Srms::load(disk.clone(), keys.anchors.clone()),
+            disk: disk.clone(),
         }
+    }
+
+    /// Errors that last until someone mends them. It never waits for the disk.
+    pub(crate) fn problems(&self) -> Vec<Fault> {
+        self.disk.problem().into_iter().collect()
     }
 }

@@ -101,15 +101,9 @@ impl Srms {
         work(&mut self.slots.lock()[usize::from(hdcp == Version::V2)].1)
     }
 
-    /// Takes a newer, genuine SRM. `enforce` runs before the disk is touched, so that a slow or
-    /// full disk keeps no revoked device alive.
-    pub(crate) fn update(
-        &self,
-        bytes: &[u8],
-        enforce: impl FnOnce(Arc<Revocations>),
-    ) -> Result<(), Fault> {
+    /// Puts a newer, genuine SRM in force. It never waits for the disk: see [`Self::persist`].
+    pub(crate) fn admit(&self, bytes: &[u8]) -> Result<(), Fault> {
         let srm = self.open(bytes)?;
-        let _turn = self.updating.lock();
         self.with_slot(srm.hdcp(), |slot| {
             match slot {
                 Slot::Held { srm: held, stored } if *stored || *held != srm => {
@@ -117,23 +111,41 @@ impl Srms {
                 }
                 Slot::Held { .. } | Slot::Empty | Slot::Damaged => {}
             }
-            *slot = Slot::Held {
-                srm: srm.clone(),
-                stored: false,
-            };
-            Ok::<(), Fault>(())
-        })?;
-        enforce(self.revocations());
-        tracing::info!(
-            "SRM version {} for HDCP {} is in force, and revokes {} devices",
-            srm.version(),
-            srm.hdcp(),
-            srm.revoked().len()
-        );
-        self.store(&srm)
-            .map_err(|fault| fault.about("the SRM is in force, but would not survive a restart"))?;
-        self.with_slot(srm.hdcp(), |slot| *slot = Slot::Held { srm, stored: true });
+            *slot = Slot::Held { srm, stored: false };
+            Ok(())
+        })
+    }
+
+    /// Waits until every SRM in force is on disk.
+    pub(crate) fn persist(&self) -> Result<(), Fault> {
+        let _turn = self.updating.lock();
+        for hdcp in [Version::V1, Version::V2] {
+            let unwritten = self.with_slot(hdcp, |slot| match slot {
+                Slot::Held { srm, stored } => (!*stored).then(|| srm.clone()),
+                Slot::Empty | Slot::Damaged => None,
+            });
+            let Some(written) = unwritten else { continue };
+            self.store(&written).map_err(|fault| {
+                fault.about("the SRM is in force, but would not survive a restart")
+            })?;
+            self.with_slot(hdcp, |slot| {
+                if let Slot::Held { srm, stored } = slot {
+                    *stored = *srm == written;
+                }
+            });
+        }
         Ok(())
+    }
+
+    /// Admits, enforces and persists.
+    pub(crate) fn update(
+        &self,
+        bytes: &[u8],
+        enforce: impl FnOnce(Arc<Revocations>),
+    ) -> Result<(), Fault> {
+        let admitted = self.admit(bytes);
+        enforce(self.revocations());
+        admitted.and(self.persist())
     }
 
     /// Offers the file at `path`, if there is one. A bad one is logged, and changes nothing.
@@ -144,7 +156,7 @@ impl Srms {
             }
             Err(_) if !path.exists() => Ok(()),
             Err(error) => Err(Fault::new(Code::SrmMalformed, error.to_string())),
-            Ok(bytes) => self.update(&bytes, drop),
+            Ok(bytes) => self.admit(&bytes),
         };
         if let Some(fault) = result.err().filter(|fault| fault.code != Code::SrmOlder) {
             tracing::warn!("{}", fault.about(path.display()));
