@@ -26,6 +26,8 @@ mod live;
 mod log;
 mod network;
 mod node;
+#[doc(hidden)]
+pub mod recorder;
 pub mod rig;
 
 pub use device::{Device, Picture, Proof, Quirk, Received, Setup, made_up_ids};

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use hdcp_lab::recorder::{Recorder, SaveOptions};
 use hdcp_lab::{Display, PACE_100_KHZ, Quirk, Setup, made_up_ids};
 use hdcp_protocol::video::Arrival;
 use hdcp_protocol::{Fault, ReceiverId, Topology};
@@ -16,6 +17,7 @@ const LARGEST_EDID: usize = 32_768;
 /// Be a display or an AV receiver on a cable, with facsimile keys, and print what the source does.
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("tree").multiple(true))]
+#[command(mut_arg("save", |save| save.conflicts_with("gvif")))]
 pub(crate) struct Options {
     #[command(flatten)]
     common: Common,
@@ -46,6 +48,8 @@ pub(crate) struct Options {
     #[arg(long, value_name = "FAULT[@TIMES]", value_parser = quirk)]
     #[arg(help = format!("Misbehave, always or the first TIMES times: {}", Quirk::NAMES))]
     fault: Vec<(Quirk, Option<u32>)>,
+    #[command(flatten)]
+    save: SaveOptions,
 }
 
 fn quirk(text: &str) -> Result<(Quirk, Option<u32>), String> {
@@ -89,6 +93,8 @@ impl Options {
     pub(crate) fn run(self) -> Result<(), Fault> {
         let (setup, stop) = (self.setup()?, stop_signals());
         let display = Display::start(&self.common.cable, setup)?;
+        let recorder = self.save.start()?;
+        let mut record = recorder.as_ref().map(Recorder::watcher);
         if self.pace {
             display.set_pace(PACE_100_KHZ);
         }
@@ -100,6 +106,7 @@ impl Options {
                     .iter()
                     .position(|arrival| *arrival == received.arrival);
                 counted[kind.unwrap_or(2)].fetch_add(1, Ordering::Relaxed);
+                record.iter_mut().for_each(|record| record(received));
             });
         });
         say(format!(
@@ -108,7 +115,9 @@ impl Options {
         ));
         let mut shown = describe(&display.status());
         let mut trouble = None;
-        while stop.recv_timeout(REFRESH).is_err() {
+        while stop.recv_timeout(REFRESH).is_err()
+            && !recorder.as_ref().is_some_and(Recorder::has_failed)
+        {
             let state = describe(&display.status());
             self.common.print_log(&display);
             if state != shown {
@@ -125,6 +134,10 @@ impl Options {
         say(format!(
             "Frames: {decrypted} decrypted, {clear} unencrypted, {noise} with no key."
         ));
+        drop(display);
+        if let Some(recorder) = recorder {
+            say(recorder.finish()?);
+        }
         Ok(())
     }
 }

@@ -19,6 +19,7 @@ use parking_lot::Mutex;
 use serde_json::{Value, json};
 
 use crate::card::{SharedCipher, test_picture};
+use crate::recorder::SaveOptions;
 use crate::{Device, Display, FRAME_TIME, Received, Setup};
 use tiny_usb::Adapter;
 
@@ -35,6 +36,8 @@ pub struct Options {
     cable: PathBuf,
     /// The file that holds the core, such as a BAR's resource file.
     card: PathBuf,
+    #[command(flatten)]
+    save: SaveOptions,
 }
 
 impl Options {
@@ -52,12 +55,20 @@ impl Options {
         let (connection, cable) = (plug.clone(), self.cable.clone());
         thread::spawn(move || connection.run(cable, drop));
 
+        let recorder = self.save.start()?;
+        let start_display = || {
+            let display = Display::start(&self.cable, Setup::display())?;
+            if let Some(recorder) = &recorder {
+                display.with(|device, _| device.on_picture(recorder.watcher()));
+            }
+            Ok::<_, Fault>(display)
+        };
         let mut display = None;
         for line in io::stdin().lines().map_while(Result::ok) {
             match line.trim() {
                 "attach" => usbip::attach(Adapter::new(Box::new(plug.clone())))?,
                 "plug" if display.is_some() => {}
-                "plug" => display = Some(Display::start(&self.cable, Setup::display())?),
+                "plug" => display = Some(start_display()?),
                 "unplug" => display = None,
                 "kill-card" => card.lock().kill(),
                 "revive-card" => card.lock().reset(),
@@ -69,7 +80,8 @@ impl Options {
                 .map(|it| it.with(|device, _| report(device)));
             println!("{}", state.unwrap_or_default());
         }
-        Ok(())
+        drop(display);
+        recorder.map_or(Ok(()), |recorder| recorder.finish().map(drop))
     }
 }
 

@@ -97,6 +97,14 @@ fn bad_arguments_are_explained() {
         ("display tv --fault wrong-x", 2, "where PROOF is"),
         ("display tv --edid absent", 1, "Check the path"),
         ("display absent/tv", 1, "folder that you can write"),
+        ("display tv --save film.avi", 1, "End it with .png"),
+        ("display tv --save absent/film.y4m", 1, "Check the folder"),
+        ("display tv --save absent/still.png", 1, "Check the folder"),
+        (
+            "display tv --gvif --save still.png",
+            2,
+            "cannot be used with",
+        ),
         ("source tv --type 0,1", 1, "HDMI has one stream"),
         ("source tv --frames 1 --timeout 1", 1, "Start the sink"),
     ] {

@@ -7,6 +7,7 @@ mod compliance;
 mod devices;
 mod faulty;
 mod rules;
+mod saving;
 
 use std::time::Duration;
 
