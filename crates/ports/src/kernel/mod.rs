@@ -1,0 +1,1 @@
+//! An output whose GPU driver authenticates and encrypts.
