@@ -61,6 +61,8 @@ pub enum Demand {
     Link,
     /// Protection for these streams.
     Streams(Vec<Stream>),
+    /// No protection yet, but a session kept ready for it while video leaves clear (section 2.12).
+    Ready,
 }
 
 impl Demand {
@@ -73,7 +75,7 @@ impl Demand {
     pub fn streams(&self) -> &[Stream] {
         match self {
             Self::Streams(streams) => streams,
-            Self::None | Self::Link => &[],
+            Self::None | Self::Link | Self::Ready => &[],
         }
     }
 }

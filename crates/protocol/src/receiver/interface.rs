@@ -65,6 +65,10 @@ pub enum Event {
     Reauthenticate,
     /// The engine or the system failed, which ends the session.
     Failed(Fault),
+    /// A repeater behind one of the outputs has sent a list, changed or not.
+    DownstreamList,
+    /// Drop the session and its keys. A source that still wants HDCP notices, and starts anew.
+    EndSession,
 }
 
 /// Something to do, in the order given.

@@ -139,6 +139,14 @@ impl Receiver {
                     self.pulse();
                 }
             }
+            Event::DownstreamList => {
+                if let Phase::V2(auth) = &mut self.phase {
+                    auth.downstream_list();
+                }
+            }
+            Event::EndSession => {
+                self.end_session(matches!(self.phase, Phase::V2(_)) && self.cx.loaded)
+            }
             Event::Reauthenticate if matches!(self.phase, Phase::V2(_)) && self.cx.loaded => {
                 self.end_session(true)
             }

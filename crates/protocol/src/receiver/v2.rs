@@ -46,6 +46,8 @@ pub(super) struct Authentication {
     queued: Option<Message>,
     /// When the outputs first differed from what the source knows.
     stale_since: Option<Time>,
+    /// A repeater below has sent a list since our last.
+    list_due: bool,
     listing: Option<Listing>,
     last_v: Option<SeqNumV>,
     acknowledged: Option<Topology>,
@@ -78,6 +80,7 @@ impl Authentication {
             offered: None,
             queued: None,
             stale_since: None,
+            list_due: false,
             listing: None,
             last_v: None,
             acknowledged: None,
@@ -327,11 +330,17 @@ impl Authentication {
         self.check_acknowledgement_time(cx)
     }
 
+    /// Transition C8:C5.
+    pub(super) fn downstream_list(&mut self) {
+        self.list_due = true;
+    }
+
     fn new_listing(&mut self, cx: &mut Context) -> Result<Option<Listing>, Fault> {
         let Some(State::B4(shared)) = &self.state else {
             return Ok(None);
         };
-        if self.acknowledged.as_ref() == Some(&Topology::merge(&cx.branches, Version::V2)) {
+        let merged = Topology::merge(&cx.branches, Version::V2);
+        if !self.list_due && self.acknowledged.as_ref() == Some(&merged) {
             self.stale_since = None;
             return Ok(None);
         }
@@ -348,6 +357,7 @@ impl Authentication {
         }
         let seq = SeqNumV::after(self.last_v)?;
         (self.last_v, self.stale_since) = (Some(seq), None);
+        self.list_due = false;
         let v = shared.v(&tree, 0, seq);
         let message = Message::IdList {
             topology: tree.clone(),

@@ -45,6 +45,7 @@ pub(super) struct Context {
     /// This attempt has learnt the sink's ID, and its list. Until then `sink` shows the last attempt's.
     identified: bool,
     pub(super) listed_at: Option<Time>,
+    pub(super) lists_received: u64,
     /// This attempt used a stored km.
     pub(super) paired: bool,
     planned: Option<(Time, Request)>,
@@ -66,6 +67,7 @@ impl Context {
             actions: VecDeque::new(),
             identified: false,
             listed_at: None,
+            lists_received: 0,
             paired: false,
             planned: None,
             expected: 0,
@@ -189,6 +191,7 @@ impl Context {
     /// Records a list whose V has been verified, and refuses an empty or revoked one.
     pub(super) fn list(&mut self, topology: Topology) -> Result<(), Fault> {
         (self.sink.topology, self.listed_at) = (topology, Some(self.now));
+        self.lists_received += 1;
         // A repeater still reports an empty repeater behind it; a source has nobody to show to.
         if self.sink.topology.devices.is_empty() && !self.config.relay {
             return Err(Fault::new(

@@ -79,6 +79,7 @@ impl Transmitter {
         self.cx.now = now;
         let result = match event {
             Event::HotPlug(high) => self.hot_plug(high),
+            Event::Demand(Demand::Ready) => self.demand(Demand::None),
             Event::Demand(demand) => self.demand(demand),
             Event::Revocations(revocations) => self.revocations(revocations),
             Event::Reauthenticate => self.begin(),
@@ -121,6 +122,20 @@ impl Transmitter {
             self.cx.sink.edid_read = true;
             self.cx.sink.hdmi = Some(hdmi);
         }
+    }
+
+    /// Takes the result of a [`Request::Edid`]: whether the sink takes HDMI, or `None` if no whole
+    /// EDID could be read.
+    #[doc(hidden)]
+    pub fn handle_edid_read(&mut self, now: Time, hdmi: Option<bool>) {
+        self.cx.now = now;
+        self.handle_edid(hdmi.unwrap_or(true));
+    }
+
+    /// How many device lists the sink has sent, changed or not.
+    #[doc(hidden)]
+    pub fn lists_received(&self) -> u64 {
+        self.cx.lists_received
     }
 
     /// Lets time pass. Call it at [`Transmitter::poll_timeout`] or later.
