@@ -23,7 +23,6 @@ pub(crate) struct Running {
 
 pub(crate) struct Daemon {
     pub(crate) board: Board,
-    disk: Arc<Disk>,
     running: RwLock<Running>,
     leases: Mutex<Leases>,
     /// Changes after each reload.
@@ -71,7 +70,6 @@ impl Daemon {
         };
         let daemon = Arc::new(Self {
             board: Board::default(),
-            disk,
             running: RwLock::new(running),
             leases: Mutex::default(),
             reloads: watch::Sender::default(),
@@ -112,7 +110,7 @@ impl Daemon {
         });
         if rekeyed {
             running.store.pairings.flush_or_log();
-            running.store = Store::load(&self.disk, &config.keys.keys);
+            running.store = running.store.rekeyed(&config.keys.keys);
         }
         running.config = config;
         let started = self.start_ports(running);
@@ -127,11 +125,9 @@ impl Daemon {
             .warnings
             .iter()
             .for_each(|warning| tracing::warn!("{warning}"));
-        running
-            .config
-            .firmware_srms
-            .iter()
-            .for_each(|path| running.store.srms.import(path));
+        running.store.srms.import_all(&running.config.firmware_srms);
+        // A failure is kept among the store's problems.
+        let _ = running.store.srms.persist();
         let revocations = running.store.srms.revocations();
         running
             .outputs()

@@ -102,7 +102,7 @@ codes! {
     SrmTruncated "srm-truncated" "The SRM is shorter than its header says."
         => "Copy the file again.";
     SrmMalformed "srm-malformed" "The data is not an SRM."
-        => "Give the binary SRM as published, with nothing before or after it.";
+        => "Give the SRM as published: binary, hex or base64.";
     SrmOlder "srm-older" "The SRM is not newer than the stored one."
         => "Nothing: the stored SRM stays in force.";
     SrmTooLarge "srm-too-large" "The SRM is over 1 MiB."
@@ -163,6 +163,8 @@ codes! {
         => "Set a mode on the output: authentication starts when video runs.";
     Frozen "frozen" "The daemon does not answer."
         => "Look at its log, then restart it with `systemctl restart hdcpd`.";
+    SrmUnreadable "srm-unreadable" "An SRM file that was named or found cannot be read."
+        => "Check `firmware_srm`, and that the daemon's user may read the file. Then run `hdcpctl reload`.";
 }
 
 impl Code {

@@ -59,7 +59,7 @@ impl FromStr for ReceiverId {
 
     fn from_str(text: &str) -> Result<Self, Fault> {
         let mut bytes = [0; 5];
-        hex::decode_to_slice(text, &mut bytes).map_err(|_| {
+        hex::decode_to_slice(digits(text), &mut bytes).map_err(|_| {
             let shown: String = text.chars().take(32).collect();
             Fault::new(
                 Code::InvalidArgument,
@@ -69,6 +69,18 @@ impl FromStr for ReceiverId {
         })?;
         Ok(Self(bytes))
     }
+}
+
+/// Without the marks that people and tools put around whole bytes, as in `8B:A4` or `0x8b, 0xa4`.
+fn digits(text: &str) -> String {
+    let groups = text.split(|mark: char| mark.is_whitespace() || ":-.,".contains(mark));
+    let whole_bytes = |group: &str| {
+        let group = group.to_ascii_lowercase();
+        let digits = group.strip_prefix("0x").unwrap_or(&group);
+        digits.len().is_multiple_of(2).then(|| digits.to_owned())
+    };
+    let digits: Option<String> = groups.map(whole_bytes).collect();
+    digits.unwrap_or_default()
 }
 
 /// The IDs of a list, most significant byte first.

@@ -1,5 +1,6 @@
 //! The configuration file.
 
+mod firmware_srm;
 mod keys;
 mod port;
 mod port_table;
@@ -12,6 +13,7 @@ use hdcp_protocol::{Code, Fault};
 use serde::Deserialize;
 use toml::Spanned;
 
+pub(crate) use self::firmware_srm::FirmwareSrm;
 pub(crate) use self::keys::KeyRing;
 use self::keys::KeysTable;
 pub(crate) use self::port::PortConfig;
@@ -45,8 +47,7 @@ pub(crate) struct Places {
 /// A configuration that has passed every check that needs no device.
 pub(crate) struct Config {
     pub(crate) places: Places,
-    /// Files from which to import an SRM, if they exist.
-    pub(crate) firmware_srms: Vec<PathBuf>,
+    pub(crate) firmware_srms: Vec<FirmwareSrm>,
     pub(crate) keys: KeyRing,
     pub(crate) access: Access,
     pub(crate) ports: Vec<PortConfig>,
@@ -171,34 +172,13 @@ impl Config {
             },
             firmware_srms: file
                 .firmware_srm
-                .map_or_else(kernel_srm_paths, |path| chosen(path).into_iter().collect()),
+                .map_or_else(FirmwareSrm::kernel_paths, |path| {
+                    Vec::from_iter(chosen(path).map(FirmwareSrm::named))
+                }),
             keys,
             access: file.access,
             ports,
             warnings,
         })
     }
-}
-
-/// Where the kernel looks for its SRM.
-fn kernel_srm_paths() -> Vec<PathBuf> {
-    let custom =
-        std::fs::read_to_string("/sys/module/firmware_class/parameters/path").unwrap_or_default();
-    let system = nix::sys::utsname::uname().ok();
-    let release = system
-        .as_ref()
-        .map(|system| system.release().to_string_lossy())
-        .unwrap_or_default();
-    let folders = [
-        custom.trim().to_owned(),
-        format!("/lib/firmware/updates/{release}"),
-        "/lib/firmware/updates".to_owned(),
-        format!("/lib/firmware/{release}"),
-        "/lib/firmware".to_owned(),
-    ];
-    folders
-        .iter()
-        .filter(|folder| !folder.is_empty())
-        .map(|folder| Path::new(folder).join("display_hdcp_srm.bin"))
-        .collect()
 }

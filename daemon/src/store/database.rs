@@ -7,6 +7,7 @@
 use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Write};
+use std::os::unix::fs::FileExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Command, ExitCode, Stdio};
@@ -16,17 +17,24 @@ use nix::sys::signal::{SigSet, Signal};
 
 pub(super) const FOLDER: &str = "sled";
 const VISIT_LIMIT_SECONDS: u32 = 60;
-const DAMAGED: u8 = 3;
+const SUSPECT: u8 = 3;
 const PANICKED: i32 = 101;
 
 /// Keys and values. As a change, an empty value removes its key.
 pub(super) type Entries = BTreeMap<Vec<u8>, Vec<u8>>;
 
 pub(super) enum Trouble {
-    /// The database's own bytes are at fault.
-    Damage(String),
+    /// sled blames its files, or crashed. A failing disk or a lack of memory can do that too.
+    Suspect(String),
     /// The disk, its permissions or the system.
     Other(String),
+}
+
+impl std::fmt::Display for Trouble {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (Self::Suspect(why) | Self::Other(why)) = self;
+        f.write_str(why)
+    }
 }
 
 impl From<io::Error> for Trouble {
@@ -43,7 +51,7 @@ impl From<sled::Error> for Trouble {
             {
                 error.into()
             }
-            error => Self::Damage(error.to_string()),
+            error => Self::Suspect(error.to_string()),
         }
     }
 }
@@ -92,10 +100,13 @@ pub(super) fn visit(state_dir: &Path, changes: &Entries) -> Result<Entries, Trou
     let said = String::from_utf8_lossy(&output.stderr).trim().to_owned();
     match (output.status.code(), output.status.signal()) {
         (Some(0), _) => Ok(sent.map(|()| decode(&output.stdout))?),
-        (Some(code), _) if code == i32::from(DAMAGED) || code == PANICKED => {
-            Err(Trouble::Damage(said))
+        (Some(code), _) if code == i32::from(SUSPECT) || code == PANICKED => {
+            Err(Trouble::Suspect(said))
         }
-        (_, Some(SIGABRT | SIGSEGV)) => Err(Trouble::Damage(said)),
+        (_, Some(SIGABRT | SIGSEGV)) => Err(Trouble::Suspect(format!(
+            "the database's process ended with {}. {said}",
+            output.status
+        ))),
         (Some(_), _) => Err(Trouble::Other(said)),
         (None, _) => Err(Trouble::Other(format!(
             "the database's process ended with {}",
@@ -115,9 +126,25 @@ fn discard_drafts(folder: &Path) {
     }
 }
 
+/// sled takes a segment that it cannot read for a free one, and would write over it.
+fn require_readable(folder: &Path) -> io::Result<()> {
+    let mut buffer = vec![0; 1 << 16];
+    for entry in fs::read_dir(folder).into_iter().flatten() {
+        let entry = entry?;
+        if entry.file_type()?.is_file() {
+            let file = File::open(entry.path())?;
+            for offset in (0..file.metadata()?.len()).step_by(buffer.len()) {
+                file.read_at(&mut buffer, offset)?;
+            }
+        }
+    }
+    Ok(())
+}
+
 fn apply(state_dir: &Path, changes: Entries) -> Result<Entries, Trouble> {
     let folder = state_dir.join(FOLDER);
     discard_drafts(&folder);
+    require_readable(&folder)?;
     let database = sled::Config::new()
         .path(folder)
         .flush_every_ms(None)
@@ -162,7 +189,7 @@ pub(crate) fn serve(state_dir: &Path) -> ExitCode {
     };
     let (status, why) = match work() {
         Ok(()) => return ExitCode::SUCCESS,
-        Err(Trouble::Damage(why)) => (DAMAGED, why),
+        Err(Trouble::Suspect(why)) => (SUSPECT, why),
         Err(Trouble::Other(why)) => (1, why),
     };
     // The daemon may be gone.

@@ -11,13 +11,13 @@ use hdcp_protocol::v2::Pairing;
 use hdcp_protocol::{Code, Fault, Km, ReceiverId, Version};
 use hkdf::Hkdf;
 use parking_lot::Mutex;
-use rand_core::Rng;
 use sha2::Sha256;
 use zeroize::Zeroizing;
 
-use super::Disk;
+use super::disk::Disk;
 
 const CAPACITY: usize = 1024;
+const PREFIX: &[u8] = b"pairing-";
 
 struct Entry {
     pairing: Pairing,
@@ -50,7 +50,7 @@ impl Seal {
         hkdf.expand(b"hdcpd pairings 1", &mut *derived).ok()?;
         Some(Self {
             cipher: XChaCha20Poly1305::new_from_slice(&derived[..32]).ok()?,
-            prefix: [b"pairing-", &derived[32..]].concat(),
+            prefix: [PREFIX, &derived[32..]].concat(),
         })
     }
 
@@ -60,7 +60,7 @@ impl Seal {
 
     fn close(&self, Entry { pairing, used, .. }: &Entry) -> Option<Vec<u8>> {
         let mut nonce = [0; 24];
-        crate::port::random().fill_bytes(&mut nonce);
+        getrandom::fill(&mut nonce).ok()?;
         let plain = Zeroizing::new(
             [
                 &pairing.m[..],
@@ -118,7 +118,6 @@ pub(crate) struct Pairings {
     /// A box without lc128 pairs with nobody.
     seal: Option<Seal>,
     book: Mutex<Book>,
-    writing: Mutex<()>,
     writer: SyncSender<()>,
 }
 
@@ -145,7 +144,6 @@ impl Pairings {
             disk,
             seal,
             book: Mutex::new(book),
-            writing: Mutex::new(()),
             writer,
         });
         let weak = Arc::downgrade(&pairings);
@@ -228,23 +226,28 @@ impl Pairings {
         used.into_iter().rev().map(|(_, id)| id).collect()
     }
 
+    pub(super) fn are_under(&self, keys: &Keys) -> bool {
+        self.seal.as_ref().map(|seal| &seal.prefix)
+            == Seal::new(keys).as_ref().map(|seal| &seal.prefix)
+    }
+
+    /// Hands every change so far to the disk's next write.
+    pub(super) fn stage(&self) {
+        let Some(seal) = &self.seal else { return };
+        let mut book = self.book.lock();
+        let changed = std::mem::take(&mut book.unwritten);
+        let sealed = |id: &ReceiverId| book.entries.get(id).and_then(|entry| seal.close(entry));
+        let change = |id: &ReceiverId| (seal.key(*id), sealed(id).unwrap_or_default());
+        self.disk.stage(changed.iter().map(change).collect());
+    }
+
     /// Waits until every change so far is on disk.
     pub(crate) fn flush(&self) -> Result<(), Fault> {
-        let _turn = self.writing.lock();
-        let mut book = self.book.lock();
-        let mut changed = std::mem::take(&mut book.unwritten);
-        let Some(seal) = self.seal.as_ref().filter(|_| !changed.is_empty()) else {
-            return Ok(());
-        };
-        let sealed = |id: &ReceiverId| book.entries.get(id).and_then(|entry| seal.close(entry));
-        let batch = changed
-            .iter()
-            .map(|id| (seal.key(*id), sealed(id).unwrap_or_default()))
-            .collect();
-        drop(book);
-        self.disk
-            .write(batch)
-            .inspect_err(|_| self.book.lock().unwritten.append(&mut changed))
+        self.stage();
+        if self.disk.has_staged(PREFIX) {
+            self.disk.flush()?;
+        }
+        Ok(())
     }
 
     pub(crate) fn flush_or_log(&self) {
@@ -336,7 +339,7 @@ mod tests {
         let stored = disk.scan(b"pairing-");
         let cut = (stored[0].0.clone(), stored[0].1[1..].to_vec());
         let moved = (stored[1].0.clone(), stored[2].1.clone());
-        disk.write([cut, moved].into()).unwrap();
+        disk.stage([cut, moved].into());
         assert_eq!(Pairings::load(disk, &keys).list(), [pairing(3).id]);
     }
 }

@@ -3,17 +3,18 @@
 //! sled recovers from damage by dropping its newest writes in silence, which would un-revoke a
 //! device. So each SRM is also a file of its own, and the newest copy that verifies is used.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use hdcp_client::SrmSummary;
 use hdcp_protocol::keys::Anchors;
-use hdcp_protocol::srm::{Revocations, Srm};
+use hdcp_protocol::srm::{Revocations, Srm, SrmFile};
 use hdcp_protocol::{Code, Fault, Version};
 use parking_lot::Mutex;
 
-use super::Disk;
-use crate::files;
+use super::disk::Disk;
+use crate::config::FirmwareSrm;
+
+const PREFIX: &str = "srm-";
 
 enum Slot {
     Empty,
@@ -28,111 +29,75 @@ enum Slot {
 pub(crate) struct Srms {
     disk: Arc<Disk>,
     anchors: Anchors,
+    /// Never held while the disk is touched.
     slots: Mutex<[(Version, Slot); 2]>,
-    /// Held through a whole update, so that readers of `slots` never wait for the disk.
-    updating: Mutex<()>,
+    /// Why files of the last import could not be used.
+    unusable: Mutex<Vec<Fault>>,
 }
 
 impl Srms {
     pub(super) fn load(disk: Arc<Disk>, anchors: Anchors) -> Self {
-        let slots = Mutex::new([Version::V1, Version::V2].map(|hdcp| (hdcp, Slot::Empty)));
-        let srms = Self {
+        let slot = |hdcp| (hdcp, load_slot(&disk, &anchors, hdcp));
+        Self {
+            slots: Mutex::new([Version::V1, Version::V2].map(slot)),
+            unusable: Mutex::default(),
             disk,
             anchors,
-            slots,
-            updating: Mutex::new(()),
-        };
-        for (hdcp, slot) in srms.slots.lock().iter_mut() {
-            *slot = srms.load_slot(*hdcp);
-        }
-        srms
-    }
-
-    /// The key in the database, and the name of the file.
-    fn name(&self, hdcp: Version) -> String {
-        format!("srm-{}", hex::encode(&self.anchors.fingerprint(hdcp)[..16]))
-    }
-
-    fn open(&self, bytes: &[u8]) -> Result<Srm, Fault> {
-        let srm = Srm::parse(bytes)?;
-        srm.verify(&self.anchors).map(|()| srm)
-    }
-
-    fn load_slot(&self, hdcp: Version) -> Slot {
-        let name = self.name(hdcp);
-        let copies = [
-            self.disk
-                .scan(name.as_bytes())
-                .pop()
-                .map(|(_, bytes)| bytes),
-            self.disk.read_file(&name),
-        ];
-        let genuine = copies
-            .iter()
-            .flatten()
-            .filter_map(|bytes| self.open(bytes).ok())
-            .filter(|srm| srm.hdcp() == hdcp);
-        match genuine.max_by_key(Srm::version) {
-            Some(srm) => {
-                let mend = copies
-                    .iter()
-                    .any(|copy| copy.as_deref() != Some(srm.as_bytes()));
-                if let Some(Err(fault)) = mend.then(|| self.store(&srm)) {
-                    tracing::warn!("the SRM is down to one copy: {fault}");
-                }
-                Slot::Held { srm, stored: true }
-            }
-            None if copies == [None, None] => Slot::Empty,
-            None => {
-                tracing::error!("{}", damaged(hdcp));
-                Slot::Damaged
-            }
         }
     }
 
-    fn store(&self, srm: &Srm) -> Result<(), Fault> {
-        let name = self.name(srm.hdcp());
-        self.disk.write_file(&name, srm.as_bytes())?;
-        self.disk
-            .write([(name.into(), srm.as_bytes().into())].into())
+    /// Puts each newer, genuine SRM of a file in force, even if another in it is refused.
+    /// It never waits for the disk: see [`Self::persist`].
+    pub(crate) fn admit(&self, file: &[u8]) -> Result<(), Fault> {
+        self.admit_file(SrmFile::read(file)?)
     }
 
-    fn with_slot<T>(&self, hdcp: Version, work: impl FnOnce(&mut Slot) -> T) -> T {
-        work(&mut self.slots.lock()[usize::from(hdcp == Version::V2)].1)
+    fn admit_file(&self, file: SrmFile) -> Result<(), Fault> {
+        if let Some(warning) = file.warning() {
+            tracing::warn!("{warning}");
+        }
+        let count = file.srms.len();
+        let (older, refused): (Vec<Fault>, Vec<Fault>) = (file.srms.into_iter())
+            .filter_map(|srm| self.admit_one(srm).err())
+            .chain(file.error)
+            .partition(|fault| fault.code == Code::SrmOlder);
+        let nothing_new = older.into_iter().nth(count - 1);
+        let fault = refused.into_iter().next().or(nothing_new);
+        fault.map_or(Ok(()), Err)
     }
 
-    /// Puts a newer, genuine SRM in force. It never waits for the disk: see [`Self::persist`].
-    pub(crate) fn admit(&self, bytes: &[u8]) -> Result<(), Fault> {
-        let srm = self.open(bytes)?;
-        self.with_slot(srm.hdcp(), |slot| {
-            match slot {
-                Slot::Held { srm: held, stored } if *stored || *held != srm => {
-                    srm.check_newer_than(held.version())?
-                }
-                Slot::Held { .. } | Slot::Empty | Slot::Damaged => {}
+    fn admit_one(&self, srm: Srm) -> Result<(), Fault> {
+        srm.verify(&self.anchors)?;
+        let name = name(&self.anchors, srm.hdcp());
+        let slot = &mut self.slots.lock()[usize::from(srm.hdcp() == Version::V2)].1;
+        match slot {
+            Slot::Held { srm: held, stored } if *stored || *held != srm => {
+                srm.check_newer_than(held.version())?
             }
-            *slot = Slot::Held { srm, stored: false };
-            Ok(())
-        })
+            Slot::Held { .. } | Slot::Empty | Slot::Damaged => {}
+        }
+        tracing::info!(
+            "SRM version {} for HDCP {} is in force, and revokes {} devices",
+            srm.version(),
+            srm.hdcp(),
+            srm.revoked().len()
+        );
+        self.disk.stage_twice(&name, srm.as_bytes());
+        *slot = Slot::Held { srm, stored: false };
+        Ok(())
     }
 
     /// Waits until every SRM in force is on disk.
     pub(crate) fn persist(&self) -> Result<(), Fault> {
-        let _turn = self.updating.lock();
-        for hdcp in [Version::V1, Version::V2] {
-            let unwritten = self.with_slot(hdcp, |slot| match slot {
-                Slot::Held { srm, stored } => (!*stored).then(|| srm.clone()),
-                Slot::Empty | Slot::Damaged => None,
-            });
-            let Some(written) = unwritten else { continue };
-            self.store(&written).map_err(|fault| {
+        if self.disk.has_staged(PREFIX.as_bytes()) {
+            self.disk.flush().map_err(|fault| {
                 fault.about("the SRM is in force, but would not survive a restart")
             })?;
-            self.with_slot(hdcp, |slot| {
-                if let Slot::Held { srm, stored } = slot {
-                    *stored = *srm == written;
-                }
-            });
+        }
+        for (hdcp, slot) in self.slots.lock().iter_mut() {
+            if let Slot::Held { stored, .. } = slot {
+                *stored |= !self.disk.has_staged(name(&self.anchors, *hdcp).as_bytes());
+            }
         }
         Ok(())
     }
@@ -148,19 +113,29 @@ impl Srms {
         admitted.and(self.persist())
     }
 
-    /// Offers the file at `path`, if there is one. A bad one is logged, and changes nothing.
-    pub(crate) fn import(&self, path: &Path) {
-        let result = match files::read(path) {
-            Err(error) if error.kind() == std::io::ErrorKind::FileTooLarge => {
-                Err(Fault::new(Code::SrmTooLarge, error.to_string()))
-            }
-            Err(_) if !path.exists() => Ok(()),
-            Err(error) => Err(Fault::new(Code::SrmMalformed, error.to_string())),
-            Ok(bytes) => self.admit(&bytes),
+    /// Admits the firmware files, and writes nothing. One that cannot be used is a problem until the next import.
+    pub(crate) fn import_all(&self, files: &[FirmwareSrm]) {
+        let import = |file: &FirmwareSrm| {
+            let admitted = file
+                .read()
+                .transpose()?
+                .and_then(|srms| self.admit_file(srms));
+            let fault = admitted
+                .err()
+                .filter(|fault| fault.code != Code::SrmOlder)?;
+            Some(fault.about(file.path.display()))
         };
-        if let Some(fault) = result.err().filter(|fault| fault.code != Code::SrmOlder) {
-            tracing::warn!("{}", fault.about(path.display()));
-        }
+        let unusable: Vec<Fault> = files.iter().filter_map(import).collect();
+        unusable.iter().for_each(|fault| tracing::error!("{fault}"));
+        *self.unusable.lock() = unusable;
+    }
+
+    pub(super) fn is_under(&self, anchors: &Anchors) -> bool {
+        self.anchors == *anchors
+    }
+
+    pub(super) fn problems(&self) -> Vec<Fault> {
+        self.unusable.lock().clone()
     }
 
     pub(crate) fn revocations(&self) -> Arc<Revocations> {
@@ -183,11 +158,9 @@ impl Srms {
                 Slot::Empty => return None,
                 Slot::Damaged => summary.damaged = true,
                 Slot::Held { srm, .. } => {
-                    (summary.version, summary.generations, summary.revoked) = (
-                        srm.version(),
-                        srm.generations().into(),
-                        srm.revoked().to_vec(),
-                    );
+                    summary.version = srm.version();
+                    summary.generations = srm.generations().into();
+                    summary.revoked = srm.revoked().to_vec();
                 }
             }
             Some(summary)
@@ -206,4 +179,32 @@ fn damaged(hdcp: Version) -> Fault {
         Code::SrmDamaged,
         format!("no stored copy of the HDCP {hdcp} SRM verifies, so every device is refused"),
     )
+}
+
+/// The key in the database, and the name of the file.
+fn name(anchors: &Anchors, hdcp: Version) -> String {
+    format!("{PREFIX}{}", hex::encode(&anchors.fingerprint(hdcp)[..16]))
+}
+
+fn load_slot(disk: &Disk, anchors: &Anchors, hdcp: Version) -> Slot {
+    let name = name(anchors, hdcp);
+    let in_database = disk.scan(name.as_bytes()).pop().map(|(_, bytes)| bytes);
+    let copies = [in_database, disk.read_file(&name)];
+    let genuine = (copies.iter().flatten())
+        .filter_map(|bytes| Srm::parse(bytes).ok())
+        .filter(|srm| srm.hdcp() == hdcp && srm.verify(anchors).is_ok());
+    match genuine.max_by_key(Srm::version) {
+        Some(srm) => {
+            let stored = !disk.has_staged(name.as_bytes());
+            if (copies.iter()).any(|copy| copy.as_deref() != Some(srm.as_bytes())) {
+                disk.stage_twice(&name, srm.as_bytes());
+            }
+            Slot::Held { srm, stored }
+        }
+        None if copies == [None, None] => Slot::Empty,
+        None => {
+            tracing::error!("{}", damaged(hdcp));
+            Slot::Damaged
+        }
+    }
 }

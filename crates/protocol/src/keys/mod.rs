@@ -1,6 +1,8 @@
 //! The keys of a device, and the files they come in.
 
 mod anchor;
+#[doc(hidden)]
+pub mod dump;
 pub mod facsimile;
 pub mod file;
 mod receiver;

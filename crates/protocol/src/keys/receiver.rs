@@ -13,6 +13,7 @@ use crate::{Code, Fault, Km, ReceiverId, Version};
 
 const SIGNED_BYTES: usize = 138;
 const PRIME_BYTES: usize = 64;
+const NEEDS_PRODUCTION_KEYS: &str = "Test keys work only with test equipment. A real display needs production keys in [keys], which come with a DCP licence, or a GPU port with `engine = \"kernel\"`.";
 
 /// cert_rx (Table 2.1), not yet verified.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,20 +43,46 @@ impl Certificate {
         if self.is_signed_by(anchors) {
             return Ok(());
         }
-        let known = [
-            (Anchors::facsimile(), "facsimile"),
-            (Anchors::production(), "production"),
-        ];
-        let cause = match known.iter().find(|(other, _)| self.is_signed_by(other)) {
-            Some((_, kind)) => {
-                format!("is a {kind} one, which the trust anchor in use does not cover")
-            }
-            None => "has a bad signature".to_owned(),
+        let refuse = |cause: &str| {
+            let facts = format!("the certificate of {} {cause}", self.id());
+            Fault::new(Code::BadCertificate, facts)
         };
-        Err(Fault::new(
-            Code::BadCertificate,
-            format!("the certificate of {} {cause}", self.id()),
-        ))
+        let trusts_test_keys =
+            anchors.fingerprint(Version::V2) == Anchors::facsimile().fingerprint(Version::V2);
+        let is_production = self.is_signed_by(&Anchors::production());
+        Err(if self.is_signed_by(&Anchors::facsimile()) {
+            refuse("is a facsimile one, which the trust anchor in use does not cover")
+                .with_hint("That device is test equipment: use it with `facsimile = true`.")
+        } else if trusts_test_keys && is_production {
+            refuse("is a production one, and this box has the facsimile test keys")
+                .with_hint(NEEDS_PRODUCTION_KEYS)
+        } else if is_production {
+            refuse("is a production one, which the trust anchor in use does not cover")
+                .with_hint("Remove `trust_anchor` from [keys].")
+        } else if !self.is_plausible() {
+            refuse("has a bad signature, and is garbled").with_hint(
+                "Suspect the cable or the DDC adapter, which must read 534 bytes in one burst.",
+            )
+        } else if trusts_test_keys {
+            refuse(
+                "has a signature from another authority, and this box has the facsimile test keys",
+            )
+            .with_hint(NEEDS_PRODUCTION_KEYS)
+        } else {
+            refuse("has a signature from another authority than the trust anchor, or a damaged one")
+                .with_hint("Set `trust_anchor` in [keys] to the key that signed it. If that is so already, suspect the cable.")
+        })
+    }
+
+    /// Whether the signed part looks as an authority issues it. Noise on the bus seldom does.
+    fn is_plausible(&self) -> bool {
+        self.id().is_well_formed() && self.public_key().is_some()
+    }
+
+    /// Whether both certify the same RSA key, whatever their IDs and signers.
+    #[doc(hidden)]
+    pub fn shares_key_with(&self, other: &Self) -> bool {
+        self.0[5..133] == other.0[5..133]
     }
 
     fn is_signed_by(&self, anchors: &Anchors) -> bool {

@@ -1,6 +1,5 @@
-//! System renewability messages: the revocation lists of both versions (section 5).
+//! One SRM: its structure and its signatures.
 
-use std::collections::HashSet;
 use std::ops::Range;
 
 use sha1::Sha1;
@@ -47,6 +46,17 @@ impl Srm {
                 format!("the SRM has more than {MAX_BYTES} bytes"),
             ));
         }
+        let srm = Self::parse_first(bytes)?;
+        match bytes.len() - srm.bytes.len() {
+            0 => Ok(srm),
+            more => Err(malformed(format!(
+                "{more} bytes follow the SRM's last signature"
+            ))),
+        }
+    }
+
+    /// The SRM that `bytes` start with.
+    pub(super) fn parse_first(bytes: &[u8]) -> Result<Self, Fault> {
         let take = |range: Range<usize>| {
             let facts = || {
                 format!(
@@ -91,14 +101,8 @@ impl Srm {
             generations.push(Generation { lists, end });
             start = end;
         }
-        if start < bytes.len() {
-            return Err(malformed(format!(
-                "{} bytes follow the SRM's last signature",
-                bytes.len() - start
-            )));
-        }
         Ok(Self {
-            bytes: bytes.to_vec(),
+            bytes: bytes[..start].to_vec(),
             hdcp,
             generations,
             revoked,
@@ -200,44 +204,4 @@ fn hdcp1_lists(mut body: &[u8]) -> Option<Vec<ReceiverId>> {
         revoked.extend(read_list(ids));
     }
     Some(revoked)
-}
-
-/// The devices that outputs must refuse. An ID in either SRM counts for both versions.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Revocations {
-    ids: HashSet<ReceiverId>,
-    unknown: Option<Fault>,
-}
-
-impl Revocations {
-    /// These devices are revoked.
-    pub fn new(ids: impl IntoIterator<Item = ReceiverId>) -> Self {
-        Self {
-            ids: ids.into_iter().collect(),
-            unknown: None,
-        }
-    }
-
-    /// The list cannot be trusted, so every device is refused with this fault.
-    pub fn unknown(why: Fault) -> Self {
-        Self {
-            ids: HashSet::new(),
-            unknown: Some(why),
-        }
-    }
-
-    /// Checks a sink and the devices behind it.
-    pub(crate) fn check(&self, sink: ReceiverId, behind: &[ReceiverId]) -> Result<(), Fault> {
-        if let Some(why) = &self.unknown {
-            return Err(why.clone());
-        }
-        let facts = if self.ids.contains(&sink) {
-            format!("the attached device {sink} is revoked")
-        } else if let Some(id) = behind.iter().find(|id| self.ids.contains(id)) {
-            format!("device {id}, behind the repeater {sink}, is revoked")
-        } else {
-            return Ok(());
-        };
-        Err(Fault::new(Code::Revoked, facts))
-    }
 }
