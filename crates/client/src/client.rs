@@ -157,6 +157,7 @@ impl Client {
             test_keys: manager.test_keys,
             daemon_version: manager.daemon_version,
             ports,
+            problems: manager.problems,
         })
     }
 
@@ -250,6 +251,11 @@ impl Client {
     pub async fn update_srm(&self, srm: &[u8]) -> Result<(), Fault> {
         crate::service::check_srm_size(srm)?;
         self.call(ROOT, MANAGER, "UpdateSrm", &srm).await
+    }
+
+    /// Makes the daemon read its config again. Success means that the new one is in force.
+    pub async fn reload(&self) -> Result<(), Fault> {
+        self.call(ROOT, MANAGER, "Reload", &()).await
     }
 
     /// The stored SRMs: at most one for each protocol version.

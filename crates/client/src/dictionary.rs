@@ -190,14 +190,32 @@ impl Field for Option<u8> {
     }
 }
 
+type FaultParts = (String, String, String);
+
+fn fault_parts(fault: &Fault) -> FaultParts {
+    let code = fault.code.name().into();
+    (code, bus_text(&fault.message), bus_text(&fault.hint))
+}
+
+fn fault_json(fault: &Fault) -> impl Serialize {
+    #[derive(Serialize)]
+    struct Json<'a> {
+        code: &'a str,
+        message: &'a str,
+        hint: &'a str,
+    }
+    Json {
+        code: fault.code.name(),
+        message: &fault.message,
+        hint: &fault.hint,
+    }
+}
+
 impl Field for Option<Fault> {
-    type Wire = (String, String, String);
+    type Wire = FaultParts;
 
     fn to_wire(&self) -> Self::Wire {
-        self.as_ref().map_or_else(Default::default, |fault| {
-            let code = fault.code.name().into();
-            (code, bus_text(&fault.message), bus_text(&fault.hint))
-        })
+        self.as_ref().map(fault_parts).unwrap_or_default()
     }
 
     fn from_wire((code, message, hint): Self::Wire) -> Option<Self> {
@@ -205,17 +223,24 @@ impl Field for Option<Fault> {
     }
 
     fn to_json(&self) -> impl Serialize {
-        #[derive(Serialize)]
-        struct Json<'a> {
-            code: &'a str,
-            message: &'a str,
-            hint: &'a str,
-        }
-        self.as_ref().map(|fault| Json {
-            code: fault.code.name(),
-            message: &fault.message,
-            hint: &fault.hint,
-        })
+        self.as_ref().map(fault_json)
+    }
+}
+
+impl Field for Vec<Fault> {
+    type Wire = Vec<FaultParts>;
+
+    fn to_wire(&self) -> Self::Wire {
+        self.iter().map(fault_parts).collect()
+    }
+
+    fn from_wire(wire: Self::Wire) -> Option<Self> {
+        let fault = |(code, message, hint): &FaultParts| fault_from_parts(code, message, hint);
+        Some(wire.iter().map(fault).collect())
+    }
+
+    fn to_json(&self) -> impl Serialize {
+        self.iter().map(fault_json).collect::<Vec<_>>()
     }
 }
 

@@ -10,7 +10,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use parking_lot::Mutex;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::service::{Board, Subscription};
+use crate::publisher::{StatusPublisher, Subscription};
 use crate::{Client, Endpoint, Lease, PortStatus, Protection, Status, Watcher};
 
 const RETRY: Duration = Duration::from_millis(200);
@@ -53,7 +53,7 @@ type Connected = Arc<Mutex<Result<Client, Fault>>>;
 /// While the daemon is away no port is `enabled`, and each has the error `unreachable`.
 #[derive(Clone, Debug)]
 pub struct Keeper {
-    board: Board,
+    publisher: StatusPublisher,
     client: Connected,
     requests: mpsc::UnboundedSender<Request>,
 }
@@ -65,12 +65,12 @@ impl Keeper {
         let watcher = client.watch().await?;
         let (requests, inbox) = mpsc::unbounded_channel();
         let keeper = Self {
-            board: Board::default(),
+            publisher: StatusPublisher::default(),
             client: Arc::new(Mutex::new(Ok(client.clone()))),
             requests,
         };
         let task = Task {
-            board: keeper.board.clone(),
+            publisher: keeper.publisher.clone(),
             client: keeper.client.clone(),
             inbox,
             demands: Vec::new(),
@@ -82,12 +82,12 @@ impl Keeper {
 
     /// The status now, without a call to the daemon.
     pub fn status(&self) -> Arc<Status> {
-        self.board.status()
+        self.publisher.status()
     }
 
     /// Follows each change from now on.
     pub fn subscribe(&self) -> Subscription {
-        self.board.subscribe()
+        self.publisher.subscribe()
     }
 
     /// The current connection, if there is one.
@@ -154,7 +154,7 @@ pub(crate) fn gone() -> Fault {
 }
 
 struct Task {
-    board: Board,
+    publisher: StatusPublisher,
     client: Connected,
     inbox: mpsc::UnboundedReceiver<Request>,
     demands: Vec<Weak<Demand>>,
@@ -172,12 +172,12 @@ impl Task {
     }
 
     fn publish(&self, status: &Status) {
-        self.board.edit(|posted| posted.clone_from(status));
+        self.publisher.edit(|posted| posted.clone_from(status));
     }
 
     fn publish_change(&self, status: &Status, place: Option<usize>) {
         match place {
-            Some(place) => self.board.post(status.ports[place].clone()),
+            Some(place) => self.publisher.post(status.ports[place].clone()),
             None => self.publish(status),
         }
     }
@@ -220,7 +220,7 @@ impl Task {
         for demand in self.demands() {
             *demand.lease.lock() = None;
         }
-        self.board.edit(|status| {
+        self.publisher.edit(|status| {
             for port in &mut status.ports {
                 port.protection = port.protection.min(Protection::Desired);
                 port.version = None;

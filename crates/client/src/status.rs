@@ -6,6 +6,7 @@ use serde::ser::SerializeMap;
 
 use crate::Level;
 use crate::dictionary::Field;
+use crate::error::bus_text;
 
 words! {
     /// What a port is for.
@@ -86,6 +87,56 @@ impl Field for Vec<StreamStatus> {
     }
 }
 
+/// Who holds a lease.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Holder {
+    /// The user.
+    pub uid: u32,
+    /// The process that took it, or 0 if that is not known.
+    pub pid: u32,
+    /// The lease's content type.
+    pub content_type: u8,
+    /// The name of the process, or empty.
+    pub command: String,
+}
+
+impl Holder {
+    /// A holder from its four values.
+    pub fn new(uid: u32, pid: u32, content_type: u8, command: impl Into<String>) -> Self {
+        Self {
+            uid,
+            pid,
+            content_type,
+            command: command.into(),
+        }
+    }
+}
+
+impl Field for Vec<Holder> {
+    type Wire = Vec<(u32, u32, u8, String)>;
+
+    fn to_wire(&self) -> Self::Wire {
+        self.iter()
+            .map(|h| (h.uid, h.pid, h.content_type, bus_text(&h.command)))
+            .collect()
+    }
+
+    fn from_wire(wire: Self::Wire) -> Option<Self> {
+        let holder = |(uid, pid, content_type, command)| Holder {
+            uid,
+            pid,
+            content_type,
+            command,
+        };
+        Some(wire.into_iter().map(holder).collect())
+    }
+
+    fn to_json(&self) -> impl Serialize {
+        self
+    }
+}
+
 dictionary! {
     /// The properties of `org.hdcpd.Port1`.
     pub struct PortStatus {
@@ -141,6 +192,26 @@ dictionary! {
         leases: u32 = "Leases",
         /// The streams of a GVIF link.
         streams: Vec<StreamStatus> = "Streams",
+        /// The port itself withholds content while protection is wanted and not in force.
+        fails_closed: bool = "FailsClosed",
+        /// The last failure with the attached sink. It stays until the sink changes or succeeds.
+        last_failure: Option<Fault> = "LastFailure",
+        /// When that was, in microseconds since 1970; 0 if there is none.
+        last_failure_us: u64 = "LastFailureUs",
+        /// The link is authenticated ahead of any lease.
+        ready: bool = "Ready",
+        /// Who holds the leases.
+        holders: Vec<Holder> = "Holders",
+        /// A kernel port's DRM connector, such as `card0-HDMI-A-1`.
+        connector: String = "Connector",
+        /// A kernel port's GPU driver.
+        driver: String = "Driver",
+        /// Who can write that connector's properties.
+        writer: String = "Writer",
+        /// The content type that the DRM master should ask the driver for; none for Undesired.
+        request: Option<u8> = "Request",
+        /// Rises whenever the master should write `request` again.
+        request_serial: u64 = "RequestSerial",
     }
 }
 
@@ -150,6 +221,7 @@ impl PortStatus {
         Self {
             name: name.into(),
             role,
+            fails_closed: true,
             ..Self::default()
         }
     }
@@ -183,6 +255,7 @@ dictionary! {
         daemon_version: String = "DaemonVersion",
         ports: Vec<String> = "Ports",
         lowest_level: Level = "LowestLevel",
+        problems: Vec<Fault> = "Problems",
     }
 }
 
@@ -196,6 +269,8 @@ pub struct Status {
     pub daemon_version: String,
     /// The ports, in the config's order.
     pub ports: Vec<PortStatus>,
+    /// Faults that belong to no port, such as a failed reload.
+    pub problems: Vec<Fault>,
 }
 
 impl Status {
@@ -229,6 +304,7 @@ impl Status {
             daemon_version: self.daemon_version.clone(),
             ports: self.names(),
             lowest_level: self.lowest_level(),
+            problems: self.problems.clone(),
         }
     }
 }
@@ -240,6 +316,7 @@ impl Serialize for Status {
         map.serialize_entry("daemon_version", &self.daemon_version)?;
         map.serialize_entry("lowest_level", self.lowest_level().name())?;
         map.serialize_entry("ports", &self.ports)?;
+        map.serialize_entry("problems", &self.problems.to_json())?;
         map.end()
     }
 }

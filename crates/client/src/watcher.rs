@@ -114,7 +114,7 @@ impl Watcher {
         let (interface, entries, _): (String, Incoming, Vec<String>) =
             signal.body().deserialize().ok()?;
         if interface == MANAGER {
-            self.stale = entries.contains_key("Ports") || entries.contains_key("TestKeys");
+            self.stale = entries.keys().any(|key| key != "LowestLevel");
         }
         let header = signal.header();
         let path = header.path().filter(|_| interface == PORT)?.as_str();

@@ -20,10 +20,11 @@ type Result<T> = std::result::Result<T, Refusal>;
 async fn caller(connection: &Connection, header: &Header<'_>) -> Result<Caller> {
     let from = |credentials: &ConnectionCredentials| {
         let groups = credentials.unix_group_ids().map(|groups| groups.to_vec());
-        Some(Caller::new(
-            credentials.unix_user_id()?,
-            groups.unwrap_or_default(),
-        ))
+        Some(Caller {
+            uid: credentials.unix_user_id()?,
+            groups: groups.unwrap_or_default(),
+            pid: credentials.process_id().unwrap_or(0),
+        })
     };
     // A peer may write any sender in its header, so only a bus is asked about one.
     let found = if connection.is_bus() {
@@ -61,7 +62,7 @@ pub(super) struct Port<S> {
 
 impl<S: Service> Described for Port<S> {
     fn properties(&self) -> Outgoing {
-        match self.service.board().status().port(&self.name) {
+        match self.service.publisher().status().port(&self.name) {
             Ok(port) => port.entries(),
             // A reload has just removed it.
             Err(_) => PortStatus {
@@ -106,7 +107,7 @@ impl<S: Service> Port<S> {
         Ok(answer(
             &self
                 .service
-                .board()
+                .publisher()
                 .status()
                 .port(&self.name)?
                 .would_meet(wanted),
@@ -177,7 +178,7 @@ pub(super) struct Manager<S>(pub(super) Arc<S>);
 
 impl<S: Service> Described for Manager<S> {
     fn properties(&self) -> Outgoing {
-        self.0.board().status().manager_properties().entries()
+        self.0.publisher().status().manager_properties().entries()
     }
 }
 
@@ -192,6 +193,15 @@ impl<S: Service> Manager<S> {
         check_srm_size(srm)?;
         let caller = caller(connection, &header).await?;
         Ok(self.0.update_srm(caller, srm.into()).await?)
+    }
+
+    async fn reload(
+        &self,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<()> {
+        let caller = caller(connection, &header).await?;
+        Ok(self.0.reload(caller).await?)
     }
 
     async fn list_srms(&self) -> Result<Vec<Outgoing>> {
@@ -221,7 +231,7 @@ impl<S: Service> Manager<S> {
     #[zbus(out_args("verdict", "reason"))]
     fn would_meet(&self, version: &str, content_type: u8) -> Result<(String, String)> {
         let wanted = Requirement::new(version, content_type)?;
-        Ok(answer(&self.0.board().status().would_meet(wanted)))
+        Ok(answer(&self.0.publisher().status().would_meet(wanted)))
     }
 }
 

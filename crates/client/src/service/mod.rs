@@ -1,7 +1,6 @@
-//! The daemon's end: it implements [`Service`], posts its status on a [`Board`], and runs a
+//! The daemon's end: it implements [`Service`], posts its status on a [`StatusPublisher`], and runs a
 //! [`Server`] for the bus and for each peer.
 
-mod board;
 mod interfaces;
 mod objects;
 mod peer;
@@ -12,11 +11,14 @@ use std::os::fd::OwnedFd;
 
 use hdcp_protocol::{Code, Fault, ReceiverId};
 
-pub use board::{Board, Subscription};
+pub use crate::publisher::{StatusPublisher, Subscription};
 pub use server::Server;
 
 use crate::ring::Handles;
 use crate::{SrmSummary, Statistics, TraceRecord};
+
+/// The former name of [`StatusPublisher`].
+pub type Board = StatusPublisher;
 
 /// The most records in one reply to `Trace`.
 pub const TRACE_PAGE: usize = 256;
@@ -38,12 +40,18 @@ pub struct Caller {
     pub uid: u32,
     /// The primary and supplementary groups.
     pub groups: Vec<u32>,
+    /// The process, or 0 if that is not known.
+    pub pid: u32,
 }
 
 impl Caller {
     /// A caller from its credentials.
     pub fn new(uid: u32, groups: Vec<u32>) -> Self {
-        Self { uid, groups }
+        Self {
+            uid,
+            groups,
+            pid: 0,
+        }
     }
 }
 
@@ -54,8 +62,15 @@ impl<T, F: Future<Output = Result<T, Fault>> + Send> Reply<T> for F {}
 
 /// The methods of `docs/dbus.md`. Those that get a [`Caller`] decide whether to allow it.
 pub trait Service: Send + Sync + 'static {
-    /// Where the status is posted.
-    fn board(&self) -> &Board;
+    /// Where the status is posted. Every service implements this, or its former name.
+    fn publisher(&self) -> &StatusPublisher {
+        self.board()
+    }
+
+    /// The former name of [`Service::publisher`].
+    fn board(&self) -> &StatusPublisher {
+        self.publisher()
+    }
 
     /// `Port1.Protect`, with a type of 0 or 1.
     fn protect(&self, caller: Caller, port: &str, content_type: u8) -> impl Reply<OwnedFd>;
@@ -101,4 +116,14 @@ pub trait Service: Send + Sync + 'static {
 
     /// `Manager1.ForgetPairing`.
     fn forget_pairing(&self, caller: Caller, id: ReceiverId) -> impl Reply<()>;
+
+    /// `Manager1.Reload`: returns once the config has been read again and is in force.
+    fn reload(&self, _caller: Caller) -> impl Reply<()> {
+        async {
+            Err(
+                Fault::new(Code::NotSupported, "this daemon has no config to reload")
+                    .with_hint("Restart it."),
+            )
+        }
+    }
 }

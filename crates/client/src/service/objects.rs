@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use zbus::object_server::SignalEmitter;
 use zbus::{ObjectPath, OwnedObjectPath, interface};
 
-use super::Board;
+use super::StatusPublisher;
 use crate::PortStatus;
 use crate::dictionary::{Dictionary, Outgoing};
 use crate::names::{PORT, port_path};
@@ -23,7 +23,7 @@ pub(super) fn interfaces_of(port: &PortStatus) -> Interfaces {
     [(PORT, port.entries())].into()
 }
 
-pub(super) struct Objects(pub(super) Board);
+pub(super) struct Objects(pub(super) StatusPublisher);
 
 #[interface(name = "org.freedesktop.DBus.ObjectManager")]
 impl Objects {

@@ -1,4 +1,4 @@
-//! One connection of the daemon: its objects, and the signals that follow the board.
+//! One connection of the daemon: its objects, and the signals that follow the status.
 
 use std::collections::HashMap;
 use std::os::unix::net::UnixStream;
@@ -11,7 +11,6 @@ use zbus::connection::Builder;
 use zbus::object_server::SignalEmitter;
 use zbus::{Connection, Guid};
 
-use super::board::Previous;
 use super::interfaces::{Greeter, Manager, Port};
 use super::objects::{Objects, interfaces_of, object_path};
 use super::properties::WithProperties;
@@ -20,6 +19,7 @@ use crate::Status;
 use crate::dictionary::Dictionary;
 use crate::error::fault_from_bus;
 use crate::names::{BUS_PATH, DAEMON, MANAGER, PORT, PROPERTIES, ROOT, port_path};
+use crate::publisher::Previous;
 use crate::status::ManagerProperties;
 
 /// A peer that only listens gets its first signals this late.
@@ -63,10 +63,10 @@ impl<S: Service> Server<S> {
     }
 
     async fn start(service: Arc<S>, builder: Builder<'_>) -> Result<Self, Fault> {
-        let changes = service.board().subscribe();
+        let changes = service.publisher().subscribe();
         let manager = changes.status().manager_properties();
         let mut builder = builder
-            .serve_at(ROOT, Objects(service.board().clone()))
+            .serve_at(ROOT, Objects(service.publisher().clone()))
             .serve_at(ROOT, WithProperties(Manager(service.clone())));
         for port in &changes.status().ports {
             builder = builder.serve_at(port_path(&port.name), port_object(&service, &port.name));

@@ -5,14 +5,14 @@ use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 
 use hdcp_client::ring::{CaptureServer, FrameServer, Handles};
-use hdcp_client::service::{Board, Caller, Server, Service, TRACE_PAGE};
+use hdcp_client::service::{Caller, Server, Service, StatusPublisher, TRACE_PAGE};
 use hdcp_client::*;
 use serde_json::json;
 use tempfile::TempDir;
 
 use crate::policy::television;
 
-struct Mock(Board);
+struct Mock(StatusPublisher);
 
 fn record(sequence: u64) -> TraceRecord {
     let mut record = TraceRecord::default();
@@ -24,7 +24,7 @@ fn record(sequence: u64) -> TraceRecord {
 }
 
 impl Service for Mock {
-    fn board(&self) -> &Board {
+    fn publisher(&self) -> &StatusPublisher {
         &self.0
     }
     async fn protect(&self, _: Caller, _: &str, _: u8) -> Result<OwnedFd, Fault> {
@@ -34,7 +34,7 @@ impl Service for Mock {
         let own_group = caller.groups.contains(&nix::unistd::getegid().as_raw());
         Err(Fault::new(
             Code::AccessDenied,
-            format!("user {} {own_group}", caller.uid),
+            format!("user {} {own_group} {}", caller.uid, caller.pid),
         )
         .with_hint("Ask."))
     }
@@ -71,7 +71,7 @@ impl Service for Mock {
 
 /// A mock daemon on a socket and on a bus of its own.
 struct Rig {
-    board: Board,
+    publisher: StatusPublisher,
     socket: PathBuf,
     address: String,
     bus: Child,
@@ -100,11 +100,11 @@ impl Rig {
             .read_line(&mut String::new())
             .unwrap();
 
-        let board = Board::default();
-        board.edit(|status| {
+        let publisher = StatusPublisher::default();
+        publisher.edit(|status| {
             status.ports = vec![television("z-0"), PortStatus::new("in0", Role::Receiver)]
         });
-        let service = Arc::new(Mock(board.clone()));
+        let service = Arc::new(Mock(publisher.clone()));
         let mut tasks = tokio::task::JoinSet::new();
         tasks.spawn(
             Server::on_bus(service.clone(), &address)
@@ -129,7 +129,7 @@ impl Rig {
             }
         });
         Self {
-            board,
+            publisher,
             socket,
             address,
             bus,
@@ -157,9 +157,14 @@ async fn every_call_crosses_the_socket_and_the_bus() {
     port.last_error = Some(Fault::new(Code::Revoked, "gone"));
     port.streams = vec![StreamStatus::new(7, 1, true)];
     port.downstream = vec!["0123456789".parse().unwrap()];
-    rig.board.post(port);
+    port.holders = vec![Holder::new(1000, 42, 1, "mpv")];
+    port.last_failure = port.last_error.clone();
+    port.request = Some(1);
+    rig.publisher.post(port);
+    let problem = Fault::new(Code::ReloadFailed, "line 3");
+    rig.publisher.edit(|status| status.problems = vec![problem]);
     for client in rig.clients().await {
-        assert_eq!(client.status().await.unwrap(), *rig.board.status());
+        assert_eq!(client.status().await.unwrap(), *rig.publisher.status());
         assert_eq!(
             client.trace("z-0", 10).await.unwrap(),
             (11..=600).map(record).collect::<Vec<_>>()
@@ -168,6 +173,7 @@ async fn every_call_crosses_the_socket_and_the_bus() {
             client.statistics("z-0").await.unwrap().failures["revoked"],
             2
         );
+        assert_eq!(client.reload().await.unwrap_err().code, Code::NotSupported);
         assert_eq!(client.srms().await.unwrap(), [SrmSummary::default()]);
         let id = client.pairings().await.unwrap()[0];
         assert_eq!(
@@ -219,7 +225,11 @@ async fn every_call_crosses_the_socket_and_the_bus() {
         );
         let denied = Fault::new(
             Code::AccessDenied,
-            format!("user {} true", nix::unistd::geteuid()),
+            format!(
+                "user {} true {}",
+                nix::unistd::geteuid(),
+                std::process::id()
+            ),
         );
         assert_eq!(
             client.reauthenticate("z-0").await,
@@ -236,16 +246,16 @@ async fn a_watcher_sees_each_change_and_the_end() {
         let mut watcher = client.watch().await.unwrap();
         let mut lost = PortStatus::new("z-0", Role::Transmitter);
         lost.sink_name = "a\0b".into();
-        rig.board.post(lost);
-        rig.board.post(television("z-0"));
+        rig.publisher.post(lost);
+        rig.publisher.post(television("z-0"));
         let port = &watcher.changed().await.unwrap().ports[0];
         assert_eq!(
             (port.protection, &*port.sink_name),
             (Protection::Undesired, "a\u{fffd}b")
         );
         assert_eq!(watcher.changed().await.unwrap().ports[0], television("z-0"));
-        rig.board.edit(|status| status.ports[1].name += "x");
-        assert_eq!(*watcher.changed().await.unwrap(), *rig.board.status());
+        rig.publisher.edit(|status| status.ports[1].name += "x");
+        assert_eq!(*watcher.changed().await.unwrap(), *rig.publisher.status());
         watchers.push(watcher);
     }
     rig.tasks.shutdown().await;
@@ -310,7 +320,8 @@ fn json_has_the_published_names() {
     port.last_error = Some(Fault::new(Code::Revoked, "m").with_hint("h"));
     let published = json!({"name": "out0", "role": "transmitter", "connected": true,
         "protection": "enabled", "version": "2.2", "content_type": 0, "receiver_id": "8ba44742fb",
-        "downstream": [], "depth": 0, "last_error": {"code": "revoked", "message": "m", "hint": "h"}});
+        "downstream": [], "depth": 0, "fails_closed": true,
+        "last_error": {"code": "revoked", "message": "m", "hint": "h"}});
     let json = serde_json::to_value(port).unwrap();
     for (key, value) in published.as_object().unwrap() {
         assert_eq!(json.get(key), Some(value), "{key}");

@@ -27,9 +27,9 @@ struct Posted {
 
 /// The daemon's current status. Posting never waits for a client, and needs no runtime.
 #[derive(Clone, Debug)]
-pub struct Board(Arc<Mutex<Posted>>);
+pub struct StatusPublisher(Arc<Mutex<Posted>>);
 
-impl Default for Board {
+impl Default for StatusPublisher {
     fn default() -> Self {
         let status = Status {
             daemon_version: env!("CARGO_PKG_VERSION").into(),
@@ -44,7 +44,7 @@ impl Default for Board {
     }
 }
 
-impl Board {
+impl StatusPublisher {
     /// The status now. While it is held, the next post has to copy it.
     pub fn status(&self) -> Arc<Status> {
         self.0.lock().status.clone()
@@ -67,7 +67,7 @@ impl Board {
         }
     }
 
-    /// Replaces the port of the same name, if it is still on the board.
+    /// Replaces the port of the same name, if there still is one.
     pub fn post(&self, port: PortStatus) {
         let mut posted = self.0.lock();
         if let Some(&place) = posted.places.get(&port.name)
@@ -82,7 +82,7 @@ impl Board {
     pub fn subscribe(&self) -> Subscription {
         let posted = self.0.lock();
         Subscription {
-            board: Arc::downgrade(&self.0),
+            publisher: Arc::downgrade(&self.0),
             status: posted.status.clone(),
             changes: posted.changes.subscribe(),
         }
@@ -98,7 +98,7 @@ pub(crate) enum Previous {
 /// A copy of the status that moves on one change at a time.
 #[derive(Debug)]
 pub struct Subscription {
-    board: Weak<Mutex<Posted>>,
+    publisher: Weak<Mutex<Posted>>,
     status: Arc<Status>,
     changes: broadcast::Receiver<Change>,
 }
@@ -133,9 +133,9 @@ impl Subscription {
                 Previous::Port(place, Box::new(replace(slot, Arc::unwrap_or_clone(port))))
             }
             Ok(Change::Whole(status)) => Previous::Whole(replace(&mut self.status, status)),
-            Err(RecvError::Lagged(_)) => {
-                Previous::Whole(replace(self, Board(self.board.upgrade()?).subscribe()).status)
-            }
+            Err(RecvError::Lagged(_)) => Previous::Whole(
+                replace(self, StatusPublisher(self.publisher.upgrade()?).subscribe()).status,
+            ),
             Err(RecvError::Closed) => return None,
         })
     }
@@ -147,11 +147,11 @@ mod tests {
 
     #[test]
     fn a_subscriber_that_falls_behind_skips_to_the_present() {
-        let board = Board::default();
-        board.edit(|status| status.ports = vec![PortStatus::default()]);
-        let mut subscription = board.subscribe();
+        let publisher = StatusPublisher::default();
+        publisher.edit(|status| status.ports = vec![PortStatus::default()]);
+        let mut subscription = publisher.subscribe();
         let post = |leases| {
-            board.post(PortStatus {
+            publisher.post(PortStatus {
                 leases,
                 ..PortStatus::default()
             })
