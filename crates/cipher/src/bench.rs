@@ -3,6 +3,7 @@
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
+use crate::kernel::{BLOCK_BYTES, KeyStream};
 use crate::{Kernel, Period, v2};
 
 /// Bytes of a 3840-pixel line.
@@ -49,4 +50,12 @@ pub fn throughput(kernel: Kernel, bytes: usize, time: Duration) -> u64 {
         }
     }
     (done as f64 / start.elapsed().as_secs_f64()) as u64
+}
+
+/// Runs, on registers alone, the AES rounds that `kernel` needs for `bytes` of pixels: its limit.
+///
+/// False for the portable kernel, whose rounds are the `aes` crate's.
+#[doc(hidden)]
+pub fn run_rounds_alone(kernel: Kernel, bytes: usize) -> bool {
+    KeyStream::new(kernel, &[1; 16], &[2; 16], 3).run_rounds_alone(bytes / BLOCK_BYTES)
 }

@@ -10,6 +10,10 @@ use crate::{CLOCK_BYTES, Exhausted, packet, v1, v2};
 /// The bits of a data island clock that are encrypted (Table 3.2), by channel.
 const ISLAND_BITS: [u8; CLOCK_BYTES] = [0x04, 0x0f, 0x0f];
 
+/// What [`FrameCipher::relay`] takes through every cipher before it goes on: whole clocks, and
+/// little enough to stay in the first-level cache beside each cipher's table.
+const RELAY_PIECE_BYTES: usize = 3840;
+
 /// What a run of TMDS clocks carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -29,6 +33,19 @@ pub(crate) enum Stream {
     V1(v1::fast::State),
     V1Plain(v1::plain::State),
     V2(v2::Frame),
+}
+
+/// One output of a repeater, for [`FrameCipher::relay`].
+pub struct Branch<'a> {
+    cipher: &'a mut FrameCipher,
+    output: &'a mut [u8],
+}
+
+impl<'a> Branch<'a> {
+    /// The output's cipher for this frame, and the place for the period that it encrypts.
+    pub fn new(cipher: &'a mut FrameCipher, output: &'a mut [u8]) -> Self {
+        Self { cipher, output }
+    }
 }
 
 impl FrameCipher {
@@ -52,6 +69,44 @@ impl FrameCipher {
     ) -> Result<(), Exhausted> {
         let data = Data::new(input, output).expect("input and output differ in length");
         self.apply_data(period, data)
+    }
+
+    /// Decrypts one period in place and encrypts it for each branch, in one pass over memory.
+    ///
+    /// The ciphers may be of either version. If one is exhausted, nothing is written. Until the
+    /// call returns, an output may hold decrypted bytes.
+    ///
+    /// # Panics
+    ///
+    /// If an output differs from `data` in length.
+    pub fn relay(
+        &mut self,
+        period: Period,
+        data: &mut [u8],
+        branches: &mut [Branch<'_>],
+    ) -> Result<(), Exhausted> {
+        self.check_room(data.len())?;
+        for branch in &*branches {
+            assert_eq!(
+                branch.output.len(),
+                data.len(),
+                "input and output differ in length"
+            );
+            branch.cipher.check_room(data.len())?;
+        }
+        for (index, piece) in data.chunks_mut(RELAY_PIECE_BYTES).enumerate() {
+            self.xor_period(period, (&mut *piece).into());
+            for branch in &mut *branches {
+                let output = &mut branch.output[index * RELAY_PIECE_BYTES..][..piece.len()];
+                let copy = Data::new(piece, output).expect("the lengths are equal");
+                branch.cipher.xor_period(period, copy);
+            }
+        }
+        self.end_period(period);
+        for branch in branches {
+            branch.cipher.end_period(period);
+        }
+        Ok(())
     }
 
     /// Encrypts or decrypts contiguous video lines. A `line_bytes` of zero means one line.
@@ -88,14 +143,24 @@ impl FrameCipher {
 
     fn apply_data(&mut self, period: Period, data: Data) -> Result<(), Exhausted> {
         self.check_room(data.len())?;
+        self.xor_period(period, data);
+        self.end_period(period);
+        Ok(())
+    }
+
+    /// Takes all or part of a period. Only the last part may end inside a clock.
+    fn xor_period(&mut self, period: Period, data: Data) {
         match period {
-            Period::Video => {
-                self.xor(data);
-                self.end_line();
-            }
+            Period::Video => self.xor(data),
             Period::Island => self.xor_island(data.into_out_with_copied_in()),
         }
-        Ok(())
+    }
+
+    fn end_period(&mut self, period: Period) {
+        match period {
+            Period::Video => self.end_line(),
+            Period::Island => {}
+        }
     }
 
     fn check_room(&self, bytes: usize) -> Result<(), Exhausted> {
@@ -141,5 +206,11 @@ impl FrameCipher {
 impl fmt::Debug for FrameCipher {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("FrameCipher").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Branch<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Branch").finish_non_exhaustive()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::kernel::{BLOCK_BYTES, KeyStream};
+use crate::kernel::{BLOCK_BYTES, KeyStream, SPAN_BLOCKS};
 use crate::{Exhausted, Kernel};
 
 /// Bits 24:10 of every symbol in Table 3.2, with the "don't care" bit 17 as zero.
@@ -79,9 +79,17 @@ impl StreamCipher {
     /// Encrypts or decrypts `data` from a fresh block, and discards the rest of its last block.
     pub fn apply(&mut self, data: &mut [u8]) -> Result<(), Exhausted> {
         let blocks = data.len().div_ceil(BLOCK_BYTES) as u64;
-        let next = self.counter.checked_add(blocks).ok_or(Exhausted)?;
-        self.stream.xor(self.counter, 0, data.into());
-        self.counter = next;
+        self.counter.checked_add(blocks).ok_or(Exhausted)?;
+        let mut rest = data;
+        while !rest.is_empty() {
+            let span_bytes = (SPAN_BLOCKS - self.counter % SPAN_BLOCKS) * BLOCK_BYTES as u64;
+            let (piece, later) = rest.split_at_mut(span_bytes.min(rest.len() as u64) as usize);
+            let blocks = piece.len().div_ceil(BLOCK_BYTES) as u64;
+            self.stream.enter_span_of(self.counter);
+            self.stream.xor(self.counter, 0, piece.into());
+            self.counter += blocks;
+            rest = later;
+        }
         Ok(())
     }
 }

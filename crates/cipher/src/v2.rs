@@ -39,9 +39,11 @@ impl Cipher {
         if self.frame_number == FRAME_NUMBERS {
             return Err(Exhausted);
         }
+        let first_counter = self.frame_number << DATA_NUMBER_BITS;
+        self.stream.enter_span_of(first_counter);
         let frame = Frame {
             stream: self.stream.clone(),
-            first_counter: self.frame_number << DATA_NUMBER_BITS,
+            first_counter,
             position: 0,
         };
         self.frame_number += 1;

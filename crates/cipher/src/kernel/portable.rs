@@ -5,6 +5,7 @@ use aes::{Aes128Enc, Block};
 use zeroize::Zeroize;
 
 use super::{BLOCK_BYTES, Data};
+use crate::xor_bytes;
 
 /// Blocks encrypted in one call, so that the `aes` crate can overlap them.
 const BATCH: usize = 64;
@@ -39,9 +40,7 @@ impl KeyStream {
             let keys = &stream[skip..count * BLOCK_BYTES];
             let bytes = keys.len().min(data.len());
             let (piece, rest) = data.split_at(bytes);
-            for (byte, key) in piece.into_out_with_copied_in().iter_mut().zip(keys) {
-                *byte ^= key;
-            }
+            xor_bytes(piece.into_out_with_copied_in(), keys);
             (data, skip) = (rest, 0);
         }
     }

@@ -53,6 +53,25 @@ fn every_kernel_carries_into_the_third_byte_of_the_counter() {
     }
 }
 
+/// The SIMD kernels make a new table every 16,384 frames.
+#[test]
+fn every_kernel_is_right_in_frames_that_are_far_apart_and_alive_at_once() {
+    let numbers = [0, 16_383, 16_384, 16_385, 32_768];
+    for kernel in Kernel::available() {
+        let mut cipher = v2::Cipher::with_kernel(kernel, &KS, &LC128, &RIV);
+        let frames: Vec<_> = (0..=32_768)
+            .map(|number| (number, cipher.next_frame().unwrap()))
+            .filter(|(number, _)| numbers.contains(number))
+            .collect();
+        for (number, mut frame) in frames {
+            let mut data = vec![0; 8000];
+            frame.apply(Period::Video, &mut data).unwrap();
+            let expected = specified_stream(RIV, number << 26, data.len());
+            assert!(data == expected, "{kernel:?}, frame {number}");
+        }
+    }
+}
+
 /// Each buffer is a heap block of its own, so that valgrind sees any access past its end.
 #[test]
 fn no_kernel_needs_room_beyond_the_data() {

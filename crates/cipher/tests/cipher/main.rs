@@ -5,6 +5,7 @@ mod frames;
 mod gvif;
 mod kernels;
 mod packets;
+mod relay;
 mod vectors;
 
 use aes::Aes128;
