@@ -12,7 +12,11 @@ use nix::unistd::Pid;
 use crate::eventually;
 
 /// Cargo builds no other package's programs for a test, so they are built here, in the same profile.
+/// `HDCPD_PROGRAMS` names a folder of programs to test instead.
 static FOLDER: LazyLock<PathBuf> = LazyLock::new(|| {
+    if let Some(folder) = std::env::var_os("HDCPD_PROGRAMS") {
+        return folder.into();
+    }
     let folder = std::env::current_exe()
         .unwrap()
         .ancestors()

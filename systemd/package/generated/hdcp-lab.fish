@@ -1,0 +1,109 @@
+# Print an optspec for argparse to handle cmd's options that are independent of any subcommand.
+function __fish_hdcp_lab_global_optspecs
+    string join \n generate= h/help V/version
+end
+
+function __fish_hdcp_lab_needs_command
+    # Figure out if the current invocation already has a command.
+    set -l cmd (commandline -opc)
+    set -e cmd[1]
+    argparse -s (__fish_hdcp_lab_global_optspecs) -- $cmd 2>/dev/null
+    or return
+    if set -q argv[1]
+        # Also print the command, so this can be used to figure out what it is.
+        echo $argv[1]
+        return 1
+    end
+    return 0
+end
+
+function __fish_hdcp_lab_using_subcommand
+    set -l cmd (__fish_hdcp_lab_needs_command)
+    test -z "$cmd"
+    and return 1
+    contains -- $cmd[1] $argv
+end
+
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -l generate -d 'Write the man pages and shell completions into this folder' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -s h -l help -d 'Print help'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -s V -l version -d 'Print version'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "compliance" -d 'Run the HDCP 1.4 compliance tests and the HDCP 2 scenarios'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "display" -d 'Be a display or an AV receiver on a cable, with facsimile keys, and print what the source does'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "source" -d 'Be a source: authenticate the input at a cable, and send it a picture'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "card" -d 'Be a Xilinx card, for a port with `engine = "model:REGISTERS"`'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "rig" -d 'Put a display behind a real /dev/i2c-N, through USB/IP, and a cipher core behind a mapped file'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "campaign" -d 'Run random trees of devices under random faults, and check what must never and always happen'
+complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l dut -d 'Test a device in real time: source:CABLE, receiver:CABLE, receiver:/dev/i2c-N or repeater:IN,OUT[,OUT2]. Several devices are tested at once' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l operator -d 'A program that acts at the device: it is given the action\'s name and the round' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l max-ksv -d 'Declare the longest KSV list that the device takes' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l junit -d 'Also write the report as JUnit XML' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l trust-anchor -d 'The RSA key that certificates must verify under, as PEM or DER, or `production` for DCP\'s' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l lc128 -d 'The HDCP 2 global constant' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l hdcp1-transmitter -d 'The HDCP 1 keys to send with' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l features-1-1 -d 'Declare that the device\'s input offers HDCP 1.1\'s Advance Cipher and Pj'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l json -d 'Print the report as JSON'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l list -d 'Name the tests, and run none'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -s v -l verbose -d 'Also print the steps that were not observed'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l only -d 'Speak only this HDCP version: 1.4 or 2.x' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l devices -d 'Be an AV receiver with this many made-up devices behind it' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l behind -d 'Be an AV receiver with these Receiver IDs behind it' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l depth -d 'The levels behind the AV receiver' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l edid -d 'Serve this EDID' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l fault -d 'Misbehave, always or the first TIMES times: wrong-PROOF, late-PROOF=MS and missing-PROOF, where PROOF is cert, h, pairing, l, list, m, r0 or ri; asleep=MS, denies-hdcp2, bounce=MS, stale-pairing, reauth, ready-before-size=MS, wrong-size=N, empty-list, first-seq-num-v=N, stuck-seq-num-v and invalid-bksv' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l save -d 'Save the decrypted pictures: the newest one as FILE.png, or all of them as FILE.y4m' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l dvi -d 'DVI, not HDMI'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l gvif -d 'GVIF, not HDMI. It has HDCP 2 alone'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l features-1-1 -d 'Offer HDCP 1.1\'s Advance Cipher and Pj'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -s v -l verbose -d 'Print every transfer, status polls too'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l hdcp1-behind -d 'Report an HDCP 1.x device behind the AV receiver'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l legacy-behind -d 'Report an HDCP 2.0 or 2.1 device behind the AV receiver'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l no-edid -d 'Have no EDID'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l pace -d 'Take as long over each transfer as a 100 kHz bus does'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -l save-clear -d 'Save the pictures that arrive unencrypted too'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand display" -s h -l help -d 'Print help'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l only -d 'Speak only this HDCP version: 1.4 or 2.x' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l type -d 'The content type. On GVIF, give one for each stream; their IDs count from 0' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l play -d 'Send these raw bgr24 frames and exit, in place of a test picture' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l size -d 'The size of those frames' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l frames -d 'Exit after this many frames' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l timeout -d 'With --play or --frames, fail if the link is not ready for this long' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l trust-anchor -d 'The RSA key that certificates must verify under, as PEM or DER, or `production` for DCP\'s' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l lc128 -d 'The HDCP 2 global constant' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l hdcp1-transmitter -d 'The HDCP 1 keys to send with' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l dvi -d 'DVI, not HDMI'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l gvif -d 'GVIF, not HDMI. It has HDCP 2 alone'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l features-1-1 -d 'Offer HDCP 1.1\'s Advance Cipher and Pj'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -s v -l verbose -d 'Print every transfer, status polls too'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -l clear -d 'Send the picture with no protection'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand source" -s h -l help -d 'Print help'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand card" -l output -d 'Be an output, and send a test picture to the sink at this cable' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand card" -l input -d 'Be an input, and listen for a source at this cable' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand card" -s h -l help -d 'Print help'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand rig" -l save -d 'Save the decrypted pictures: the newest one as FILE.png, or all of them as FILE.y4m' -r -F
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand rig" -l save-clear -d 'Save the pictures that arrive unencrypted too'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand rig" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -l runs -d 'How many runs' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -l seed -d 'The seed of the first run. Each later run takes the next number' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -l replay -d 'Play this one run, and print all that happens in it' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -l behind -d 'Put this many devices behind the first repeater of every tree' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -s j -l jobs -d 'How many threads to use' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -l time-limit -d 'Start no run after this many seconds, and report those that were made' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -l sabotage -d 'Break the equipment on purpose, to see the campaign fail' -r -f -a "ignore-lease\t'The source never turns protection on'
+ignore-type\t'The source treats Type 1 as Type 0'
+ignore-srm\t'The source never loads an SRM'
+accept-flawed\t'Devices that should fail a proof pass it'
+same-randomness\t'Every device draws the same random numbers'
+dead-cable\t'No picture ever arrives'
+panic\t'A cable panics'
+busy-loop\t'A sink answers the same transfer without end'"
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -l json -d 'Report as JSON'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand campaign" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand help; and not __fish_seen_subcommand_from compliance display source card rig campaign help" -f -a "compliance" -d 'Run the HDCP 1.4 compliance tests and the HDCP 2 scenarios'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand help; and not __fish_seen_subcommand_from compliance display source card rig campaign help" -f -a "display" -d 'Be a display or an AV receiver on a cable, with facsimile keys, and print what the source does'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand help; and not __fish_seen_subcommand_from compliance display source card rig campaign help" -f -a "source" -d 'Be a source: authenticate the input at a cable, and send it a picture'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand help; and not __fish_seen_subcommand_from compliance display source card rig campaign help" -f -a "card" -d 'Be a Xilinx card, for a port with `engine = "model:REGISTERS"`'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand help; and not __fish_seen_subcommand_from compliance display source card rig campaign help" -f -a "rig" -d 'Put a display behind a real /dev/i2c-N, through USB/IP, and a cipher core behind a mapped file'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand help; and not __fish_seen_subcommand_from compliance display source card rig campaign help" -f -a "campaign" -d 'Run random trees of devices under random faults, and check what must never and always happen'
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand help; and not __fish_seen_subcommand_from compliance display source card rig campaign help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'

@@ -1,0 +1,4 @@
+//! Installing for another processor, and moving a store between processors.
+
+mod install;
+mod store;
