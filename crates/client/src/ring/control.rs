@@ -50,12 +50,22 @@ impl Control {
     }
 
     pub(super) fn stopper(&self) -> Stopper {
-        Stopper(Arc::downgrade(&self.socket))
+        Stopper(self.socket())
+    }
+
+    pub(super) fn socket(&self) -> Weak<OwnedFd> {
+        Arc::downgrade(&self.socket)
     }
 
     pub(super) fn send(&self, packet: &[u8], flags: MsgFlags) -> nix::Result<()> {
         let flags = flags | MsgFlags::MSG_NOSIGNAL;
         uninterrupted(|| socket::send(self.socket.as_raw_fd(), packet, flags)).map(drop)
+    }
+
+    /// Waits for a packet or the end, and takes nothing.
+    pub(super) fn wait(&self) {
+        let _ =
+            uninterrupted(|| socket::recv(self.socket.as_raw_fd(), &mut [], MsgFlags::MSG_PEEK));
     }
 
     /// The next packet. A closed socket is `EPIPE`.

@@ -17,6 +17,8 @@ const HEADER: usize = 12;
 const RUN: usize = 8;
 const AVMUTE: u16 = 1;
 const ENC_EN: u16 = 2;
+const NEEDS_TYPE_0: u16 = 4;
+const NEEDS_TYPE_1: u16 = 8;
 
 pub(super) const MAX_PACKET: usize = HEADER + MAX_RUNS * RUN;
 
@@ -51,6 +53,8 @@ pub struct Descriptor {
     pub stream_id: u16,
     /// In a capture, the frame arrived encrypted.
     pub was_encrypted: bool,
+    /// The frame is withheld unless it leaves encrypted with this content type or a higher one.
+    pub least_type: Option<u8>,
     runs: Vec<Run>,
     lines: u64,
     islands: u64,
@@ -137,7 +141,24 @@ impl Descriptor {
     }
 
     pub(super) fn encode(&self, buffer: u32, dropped: u32, packet: &mut Vec<u8>) {
-        let flags = (u16::from(self.avmute) * AVMUTE) | (u16::from(self.was_encrypted) * ENC_EN);
+        self.encode_needing(None, buffer, dropped, packet);
+    }
+
+    /// The same, for a ring that has a least type of its own.
+    pub(super) fn encode_needing(
+        &self,
+        least_type: Option<u8>,
+        buffer: u32,
+        dropped: u32,
+        packet: &mut Vec<u8>,
+    ) {
+        let need = match self.least_type.max(least_type) {
+            None => 0,
+            Some(0) => NEEDS_TYPE_0,
+            Some(_) => NEEDS_TYPE_1,
+        };
+        let flags =
+            (u16::from(self.avmute) * AVMUTE) | (u16::from(self.was_encrypted) * ENC_EN) | need;
         packet.clear();
         packet.extend(buffer.to_le_bytes());
         packet.extend(flags.to_le_bytes());
@@ -162,12 +183,14 @@ impl Descriptor {
             )));
         }
         let flags = short(packet, 4);
-        if flags & !(AVMUTE | ENC_EN) != 0 {
+        if flags & !(AVMUTE | ENC_EN | NEEDS_TYPE_0 | NEEDS_TYPE_1) != 0 {
             return Err(invalid(format!("a frame has unknown flags {flags:#06x}")));
         }
         self.clear();
         self.avmute = flags & AVMUTE != 0;
         self.was_encrypted = flags & ENC_EN != 0;
+        self.least_type = (flags & (NEEDS_TYPE_0 | NEEDS_TYPE_1) != 0)
+            .then_some(u8::from(flags & NEEDS_TYPE_1 != 0));
         self.stream_id = short(packet, 6);
         for run in packet[HEADER..].chunks_exact(RUN) {
             let kind = match short(run, 0) {

@@ -4,6 +4,7 @@
 //! and [`CaptureServer`]. `docs/dbus.md` gives the packets.
 
 mod answer;
+mod backlog;
 mod capture;
 mod control;
 mod descriptor;
@@ -15,6 +16,8 @@ use std::os::fd::OwnedFd;
 use hdcp_protocol::{Code, Fault};
 
 pub use answer::Answer;
+#[doc(hidden)]
+pub use backlog::Backlog;
 pub use capture::{Capture, CaptureServer, Captured, Delivery};
 pub use control::Stopper;
 pub use descriptor::{Descriptor, MAX_FRAME_BYTES, Run};

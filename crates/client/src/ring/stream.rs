@@ -6,6 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use hdcp_protocol::Fault;
 use nix::sys::socket::MsgFlags;
 
+use super::backlog::Backlog;
 use super::{Answer, Descriptor, End, Handles, Stopper, answer, closed, invalid};
 
 const WAIT: MsgFlags = MsgFlags::empty();
@@ -19,6 +20,7 @@ pub struct FrameRing {
     /// The buffer and length of each frame that the daemon has.
     pending: VecDeque<(usize, usize)>,
     packet: Vec<u8>,
+    least_type: Option<u8>,
 }
 
 impl FrameRing {
@@ -29,7 +31,14 @@ impl FrameRing {
             next: 0,
             pending: VecDeque::new(),
             packet: Vec::new(),
+            least_type: None,
         })
+    }
+
+    /// From now on each frame is withheld unless it leaves encrypted with `content_type` or a
+    /// higher one. This takes no lease.
+    pub fn require(&mut self, content_type: u8) {
+        self.least_type = Some(content_type);
     }
 
     /// How many frames have not been answered.
@@ -54,7 +63,7 @@ impl FrameRing {
     pub fn submit(&mut self, descriptor: &Descriptor) -> Result<(), Fault> {
         self.buffer()?;
         let len = self.end.frame(self.next as u32, descriptor)?.len();
-        descriptor.encode(self.next as u32, 0, &mut self.packet);
+        descriptor.encode_needing(self.least_type, self.next as u32, 0, &mut self.packet);
         if self.end.control.send(&self.packet, WAIT).is_err() {
             // An earlier frame's refusal says why.
             while self.pending() > 0 {
@@ -86,17 +95,28 @@ impl AsFd for FrameRing {
 
 /// The daemon's end. It blocks on its client, so it needs a thread of its own.
 #[derive(Debug)]
-pub struct FrameServer(End);
+pub struct FrameServer {
+    end: End,
+    backlog: Backlog,
+}
 
 impl FrameServer {
     /// Makes a ring, if it is within the limits.
     pub fn new(buffers: u32, bytes: u64) -> Result<(Self, Handles), Fault> {
-        End::create(buffers, bytes).map(|(end, handles)| (Self(end), handles))
+        let (end, handles) = End::create(buffers, bytes)?;
+        let backlog = Backlog::new(end.control.socket());
+        Ok((Self { end, backlog }, handles))
+    }
+
+    /// A way to ask, from another thread, how far the client has submitted.
+    #[doc(hidden)]
+    pub fn backlog(&self) -> Backlog {
+        self.backlog.clone()
     }
 
     /// A way to end [`run`](Self::run) from another thread.
     pub fn stopper(&self) -> Stopper {
-        self.0.control.stopper()
+        self.end.control.stopper()
     }
 
     /// Gives `process` each frame, exactly as long as its descriptor says, until the client leaves
@@ -110,14 +130,14 @@ impl FrameServer {
     ) -> Result<(), Fault> {
         let mut descriptor = Descriptor::default();
         let mut reply = Vec::new();
-        while let Ok(packet) = self.0.control.receive(WAIT) {
+        while let Ok(packet) = self.backlog.take(&mut self.end.control) {
             let mut index = 0;
             let outcome = descriptor.decode(packet).and_then(|(buffer, _)| {
                 index = buffer;
-                process(&descriptor, self.0.frame(buffer, &descriptor)?)
+                process(&descriptor, self.end.frame(buffer, &descriptor)?)
             });
             answer::encode(index, &outcome, &mut reply);
-            let sent = self.0.control.send(&reply, WAIT);
+            let sent = self.end.control.send(&reply, WAIT);
             outcome?;
             if sent.is_err() {
                 break;

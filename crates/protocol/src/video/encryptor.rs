@@ -1,13 +1,11 @@
-//! The output side: decides for each frame whether it is shown, and hands out its cipher.
+//! A software engine for a program that drives one bare [`crate::transmitter::Transmitter`].
 
 use std::collections::BTreeSet;
 
-use hdcp_cipher::{Exhausted, FrameCipher, gvif};
-
-use super::key_stream::KeyStream;
-use super::{Flags, Frame, StreamPacket};
+use super::session_cipher::{SessionCipher, StreamTreatment, Treatment};
+use super::{Frame, StreamPacket};
 use crate::v1::LinkValues;
-use crate::{Code, Fault, Link, OutputMode, Session, Stream};
+use crate::{Fault, Link, OutputMode, Session, Stream};
 
 /// Where a frame comes from, which decides where it may go.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,42 +21,16 @@ pub enum Content {
     Protected(u8),
 }
 
-/// What to do with one frame.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Treatment {
-    /// Send black in its place.
-    pub withheld: bool,
-    /// Signal ENC_EN, and apply this to what is sent.
-    pub cipher: Option<FrameCipher>,
-}
-
-/// What to do with one piece of a GVIF stream.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct StreamTreatment {
-    /// Send zeros in its place, and no more of them than it had.
-    pub withheld: bool,
-    /// The header to send.
-    pub symbols: Vec<u32>,
-    /// Apply this, in one call or in multiples of 15 bytes, to what is sent.
-    pub cipher: Option<gvif::StreamCipher>,
-}
-
-/// The software engine of an output. Frames must be sent in the order they were begun.
+/// The software engine of a bare transmitter. Frames must be sent in the order they were begun.
+///
+/// It knows of one demand only. hdcpd's ports, which join several, do not use it.
 pub struct Encryptor {
     link: Link,
-    key_stream: KeyStream,
+    cipher: SessionCipher,
     mode: OutputMode,
     streams: Vec<Stream>,
     switched_off: BTreeSet<u16>,
     passing_clear: Vec<u16>,
-}
-
-impl From<Exhausted> for Fault {
-    fn from(error: Exhausted) -> Self {
-        Fault::new(Code::CounterExhausted, error.to_string())
-    }
 }
 
 impl Encryptor {
@@ -66,7 +38,7 @@ impl Encryptor {
     pub fn new(link: Link) -> Self {
         Self {
             link,
-            key_stream: KeyStream::None,
+            cipher: SessionCipher::default(),
             mode: OutputMode::Blank,
             streams: Vec::new(),
             switched_off: BTreeSet::new(),
@@ -76,12 +48,12 @@ impl Encryptor {
 
     /// Starts a session, with fresh counters.
     pub fn load(&mut self, session: &Session) {
-        self.key_stream = KeyStream::new(session, self.link);
+        self.cipher = SessionCipher::new(session, self.link);
     }
 
     /// Wipes the session.
     pub fn unload(&mut self) {
-        self.key_stream = KeyStream::None;
+        self.cipher = SessionCipher::default();
     }
 
     /// Follows the transmitter's `Action::Output`.
@@ -120,16 +92,17 @@ impl Encryptor {
 
     /// Ri and Pj, in an HDCP 1 session.
     pub fn link_values(&self) -> Option<LinkValues> {
-        self.key_stream.link_values()
+        self.cipher.link_values()
     }
 
-    fn withholds(&self, id: u16, content: Content, encrypted: bool) -> bool {
+    /// The mode of one frame, from whether it is to carry ENC_EN.
+    fn mode_of(&self, id: u16, content: Content, encrypted: bool) -> OutputMode {
         let cleared = self
             .streams
             .iter()
             .find(|stream| stream.id == id)
             .filter(|_| encrypted && self.mode == OutputMode::Encrypted);
-        match content {
+        let withheld = match content {
             Content::Black => true,
             Content::Unprotected => false,
             Content::Own => self.mode != OutputMode::Clear && cleared.is_none(),
@@ -137,6 +110,12 @@ impl Encryptor {
             Content::Protected(content_type) => {
                 cleared.is_none_or(|stream| content_type != 0 && !stream.is_restricted())
             }
+        };
+        match (encrypted, withheld) {
+            (true, false) => OutputMode::Encrypted,
+            (true, true) => OutputMode::EncryptedBlank,
+            (false, false) => OutputMode::Clear,
+            (false, true) => OutputMode::Blank,
         }
     }
 
@@ -148,7 +127,7 @@ impl Encryptor {
         first_pixel: u8,
     ) -> Result<Treatment, Fault> {
         // Encrypted, it could be Type 1 to the next repeater, which would keep it from old displays.
-        let surely_type_0 = matches!(self.key_stream, KeyStream::V1(_))
+        let surely_type_0 = self.link_values().is_some()
             || self
                 .streams
                 .first()
@@ -156,18 +135,9 @@ impl Encryptor {
         let stays_clear = content == Content::Unprotected && !surely_type_0;
         self.mark_clear(0, stays_clear);
         // AVMUTE forbids ENC_EN (section 3.3), so protected content cannot go with it.
-        let cipher = if self.mode.encrypts() && !avmute && !stays_clear {
-            self.key_stream.encrypted_frame()?
-        } else {
-            None
-        };
-        if cipher.is_none() {
-            self.key_stream.clear_frame(avmute);
-        }
-        let withheld = self.withholds(0, content, cipher.is_some());
-        self.key_stream
-            .first_pixel(if withheld { 0 } else { first_pixel });
-        Ok(Treatment { withheld, cipher })
+        let encrypted = self.mode.encrypts() && !avmute && !stays_clear;
+        let mode = self.mode_of(0, content, encrypted);
+        self.cipher.begin_frame(mode, avmute, first_pixel)
     }
 
     /// Begins `size` bytes of a GVIF stream, and sets their counters aside.
@@ -178,62 +148,30 @@ impl Encryptor {
         size: usize,
     ) -> Result<StreamTreatment, Fault> {
         self.mark_clear(id, content == Content::Unprotected);
-        let enabled = self.mode.encrypts()
+        let encrypted = self.mode.encrypts()
             && content != Content::Unprotected
-            && self.is_on(id)
             && self.streams.iter().any(|stream| stream.id == id);
-        let (symbols, cipher) = match &mut self.key_stream {
-            KeyStream::Gvif(keys) if enabled => {
-                let next = keys.counters.entry(id).or_default();
-                let counter = std::mem::replace(
-                    next,
-                    next.checked_add(size.div_ceil(15) as u64)
-                        .ok_or(Exhausted)?,
-                );
-                (
-                    gvif::enable_symbols(counter).to_vec(),
-                    Some(keys.cipher(id, counter)),
-                )
-            }
-            _ => (vec![gvif::DISABLE_SYMBOL], None),
+        let mode = if self.is_on(id) {
+            self.mode_of(id, content, encrypted)
+        } else {
+            OutputMode::Blank
         };
-        let withheld = !self.is_on(id) || self.withholds(id, content, cipher.is_some());
-        Ok(StreamTreatment {
-            withheld,
-            symbols,
-            cipher,
-        })
+        self.cipher.begin_stream(mode, id, size)
     }
 
     /// The frame to send for `frame`: itself or a black one, encrypted or not.
-    pub fn encrypt(&mut self, mut frame: Frame, content: Content) -> Result<Frame, Fault> {
-        let Flags { avmute, hdmi, .. } = frame.flags();
-        let Treatment { withheld, cipher } =
-            self.begin_frame(content, avmute, frame.first_pixel())?;
-        if withheld {
-            frame = Frame::black(hdmi);
-        }
-        frame.set_flags(Flags::new(cipher.is_some(), avmute, hdmi));
-        cipher.map_or(Ok(()), |mut cipher| frame.apply(&mut cipher))?;
-        Ok(frame)
+    pub fn encrypt(&mut self, frame: Frame, content: Content) -> Result<Frame, Fault> {
+        self.begin_frame(content, frame.flags().avmute, frame.first_pixel())?
+            .apply(frame)
     }
 
     /// The packet to send for `data` of a GVIF stream.
     pub fn encrypt_stream(
         &mut self,
         id: u16,
-        mut data: Vec<u8>,
+        data: Vec<u8>,
         content: Content,
     ) -> Result<StreamPacket, Fault> {
-        let StreamTreatment {
-            withheld,
-            symbols,
-            cipher,
-        } = self.begin_stream(id, content, data.len())?;
-        if withheld {
-            data.fill(0);
-        }
-        cipher.map_or(Ok(()), |mut cipher| cipher.apply(&mut data))?;
-        Ok(StreamPacket { id, symbols, data })
+        self.begin_stream(id, content, data.len())?.apply(id, data)
     }
 }
