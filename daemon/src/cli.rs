@@ -6,8 +6,8 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 use hdcp_protocol::{Code, Fault};
 
-use crate::config::{self, Config};
-use crate::{check, demo, logging, process, run};
+use crate::config;
+use crate::{check, demo, logging, process, run, runtime};
 
 /// HDCP 2.3 and 1.4 for HDMI output and capture cards.
 ///
@@ -59,11 +59,10 @@ pub(crate) fn main() -> ExitCode {
     } else if arguments.blank {
         blank(&arguments.config)
     } else if arguments.demo {
-        run::on_runtime(demo::run(arguments.once))
+        runtime::on_runtime(demo::run(arguments.once))
     } else {
         process::prepare();
-        Config::load(&arguments.config)
-            .and_then(|config| run::on_runtime(run::serve(config, &arguments.config)))
+        runtime::on_runtime(run::serve(&arguments.config))
     };
     if let Err(fault) = &result {
         tracing::error!("{fault}");

@@ -1,212 +1,174 @@
 //! The ports and the store, kept in line with the configuration.
+//!
+//! No lock here is held across a disk write, and callers work on a snapshot of the ports. So no
+//! lease, status change or revocation waits behind a write, a reload or another call.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use hdcp_client::service::Board;
-use hdcp_client::{PortStatus, Role};
+use hdcp_client::Holder;
+use hdcp_client::service::StatusPublisher;
 use hdcp_protocol::{Code, Fault};
-use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use parking_lot::Mutex;
 use tokio::sync::watch;
 
-use crate::config::{Config, PortConfig};
-use crate::leases::{Lease, Leases};
-use crate::port::{Input, Output, Port};
+use crate::config::Config;
+use crate::leases::{Lease, LeaseTable};
+use crate::port::Context;
+use crate::port_set::PortSet;
 use crate::store::{Disk, Store};
 
-/// What a reload replaces.
-pub(crate) struct Running {
-    pub(crate) config: Config,
-    pub(crate) store: Store,
-    pub(crate) ports: BTreeMap<String, Port>,
-}
-
 pub(crate) struct Daemon {
-    pub(crate) board: Board,
-    running: RwLock<Running>,
-    leases: Mutex<Leases>,
+    pub(crate) status: StatusPublisher,
+    leases: Arc<LeaseTable>,
+    ports: Mutex<Arc<PortSet>>,
+    /// Whether the daemon has stopped. It is held while ports stop and start.
+    stopped: Mutex<bool>,
+    /// Why the last reload failed.
+    reload_failure: Mutex<Option<Fault>>,
     /// Changes after each reload.
     pub(crate) reloads: watch::Sender<()>,
-}
-
-impl Running {
-    pub(crate) fn port(&self, name: &str) -> Result<&Port, Fault> {
-        self.ports
-            .get(name)
-            .ok_or_else(|| Fault::new(Code::NotFound, format!("there is no port {name:?}")))
-    }
-
-    fn outputs(&self) -> impl Iterator<Item = &Arc<Output>> {
-        self.ports.values().filter_map(|port| port.output().ok())
-    }
-
-    pub(crate) fn update_srm(&self, bytes: &[u8]) -> Result<(), Fault> {
-        self.store.srms.update(bytes, |revocations| {
-            self.outputs()
-                .for_each(|output| output.revoke(revocations.clone()))
-        })
-    }
-
-    /// Inputs stop first, so that no output is fed while it goes.
-    fn stop_ports(&mut self, doomed: impl Fn(&PortConfig) -> bool) {
-        let mut stopping: Vec<Port> = self
-            .ports
-            .extract_if(.., |_, port| doomed(port.config()))
-            .map(|(_, port)| port)
-            .collect();
-        stopping.sort_by_key(|port| port.config().role == Role::Transmitter);
-        stopping.iter().for_each(Port::stop);
-        stopping.iter().for_each(Port::join);
-    }
 }
 
 impl Daemon {
     pub(crate) fn start(config: Config) -> Result<Arc<Self>, Fault> {
         let disk = Arc::new(Disk::open(&config.places.state_dir)?);
-        let running = Running {
-            store: Store::load(&disk, &config.keys.keys),
-            config,
-            ports: BTreeMap::new(),
-        };
+        let store = Store::load(&disk, &config.keys.keys);
+        take_up(&config, &store);
+        let status = StatusPublisher::default();
+        let leases = Arc::new(LeaseTable::default());
+        let context = Arc::new(Context::new(status.clone(), leases.clone(), store));
+        let ports = Arc::new(PortSet::prepare(config, context, None)?);
         let daemon = Arc::new(Self {
-            board: Board::default(),
-            running: RwLock::new(running),
-            leases: Mutex::default(),
+            status,
+            leases,
+            ports: Mutex::new(ports.clone()),
+            stopped: Mutex::new(false),
+            reload_failure: Mutex::default(),
             reloads: watch::Sender::default(),
         });
-        let started = daemon.start_ports(&mut daemon.running.write());
-        started.inspect_err(|_| daemon.stop())?;
+        ports.launch(None).inspect_err(|_| ports.stop(None))?;
+        let watcher = Arc::downgrade(&daemon);
+        disk.on_problems(move || drop(watcher.upgrade().inspect(|daemon| daemon.post_problems())));
+        daemon.post_problems();
         Ok(daemon)
     }
 
-    /// It may wait for a reload, so async code calls it on a blocking thread.
-    pub(crate) fn running(&self) -> RwLockReadGuard<'_, Running> {
-        self.running.read()
+    /// The ports as they are now. A port that a reload has replaced ignores what it is told.
+    pub(crate) fn ports(&self) -> Arc<PortSet> {
+        self.ports.lock().clone()
     }
 
-    /// Ports whose settings and keys are unchanged are not touched, and stay encrypted.
-    pub(crate) fn reload(&self, mut config: Config) -> Result<(), Fault> {
-        let running = &mut *self.running.write();
-        if config.places != running.config.places {
-            tracing::warn!("`state_dir`, `bus` and `socket` change only at a restart");
-            config.places = running.config.places.clone();
+    /// Takes a configuration whole or not at all, and keeps the reason for a failure in the status.
+    /// Ports whose devices and keys are unchanged stay encrypted. One call runs at a time.
+    pub(crate) fn reload(&self, config: Result<Config, Fault>) -> Result<(), Fault> {
+        let result = match config.and_then(|config| self.prepare(config)) {
+            Ok(next) => (self.replace_ports(next))
+                .map_err(|fault| fault.about("reloaded, but a port did not start")),
+            Err(fault) => Err(fault.about("not reloaded, and the old configuration stays")),
+        };
+        match &result {
+            Ok(()) => tracing::info!("reloaded"),
+            Err(fault) => tracing::error!("{fault}"),
         }
-        let (old, new) = (&running.config.keys.keys, &config.keys.keys);
-        let rekeyed = old.anchors != new.anchors || old.lc128 != new.lc128;
-        let wanted: BTreeMap<&str, &PortConfig> = config
-            .ports
-            .iter()
-            .map(|port| (port.name.as_str(), port))
-            .collect();
-        let changed: Vec<String> = (running.ports.values().map(Port::config))
-            .filter(|port| rekeyed || wanted.get(port.name.as_str()) != Some(port))
-            .map(|port| port.name.clone())
-            .collect();
-        running.stop_ports(|port| {
-            port.outputs
-                .iter()
-                .chain([&port.name])
-                .any(|name| changed.contains(name))
-        });
-        if rekeyed {
-            running.store.pairings.flush_or_log();
-            running.store = running.store.rekeyed(&config.keys.keys);
-        }
-        running.config = config;
-        let started = self.start_ports(running);
-        self.reloads.send_replace(());
-        started
-    }
-
-    /// Starts the ports that are not running, after the SRM is in force. It tries them all.
-    fn start_ports(&self, running: &mut Running) -> Result<(), Fault> {
-        running
-            .config
-            .warnings
-            .iter()
-            .for_each(|warning| tracing::warn!("{warning}"));
-        running.store.srms.import_all(&running.config.firmware_srms);
-        // A failure is kept among the store's problems.
-        let _ = running.store.srms.persist();
-        let revocations = running.store.srms.revocations();
-        running
-            .outputs()
-            .for_each(|output| output.revoke(revocations.clone()));
-
-        let Running {
-            config,
-            store,
-            ports,
-        } = running;
-        self.board.edit(|status| {
-            let mut known: BTreeMap<String, PortStatus> = status
-                .ports
-                .drain(..)
-                .map(|port| (port.name.clone(), port))
-                .collect();
-            status.test_keys = config.keys.has_test_keys();
-            let entry = |port: &PortConfig| {
-                known
-                    .remove(&port.name)
-                    .filter(|_| ports.contains_key(&port.name))
-                    .unwrap_or_else(|| crate::port::describe(port))
-            };
-            status.ports = config.ports.iter().map(entry).collect();
-        });
-        let mut missing: Vec<&PortConfig> = config
-            .ports
-            .iter()
-            .filter(|port| !ports.contains_key(&port.name))
-            .collect();
-        missing.sort_by_key(|port| port.role != Role::Transmitter);
-        let mut result = Ok(());
-        for port in missing {
-            let started = if port.role == Role::Transmitter {
-                let leases = self.leases.lock().on(&port.name);
-                Output::start(
-                    port.clone(),
-                    self.board.clone(),
-                    store.pairings.clone(),
-                    revocations.clone(),
-                    leases,
-                )
-                .map(Port::Output)
-            } else {
-                let outputs = port
-                    .outputs
-                    .iter()
-                    .filter_map(|name| ports.get(name)?.output().ok().cloned())
-                    .collect();
-                Input::start(port.clone(), self.board.clone(), outputs).map(Port::Input)
-            };
-            match started {
-                Ok(started) => drop(ports.insert(port.name.clone(), started)),
-                Err(fault) => result = result.and(Err(fault.about(&port.name))),
-            }
-        }
+        *self.reload_failure.lock() = (result.clone().err())
+            .map(|fault| Fault::new(Code::ReloadFailed, fault.message).with_hint(fault.hint));
+        self.post_problems();
         result
     }
 
-    pub(crate) fn take_lease(&self, lease: &Lease) -> Result<(), Fault> {
-        let running = self.running();
-        let (output, mut leases) = (running.port(&lease.port)?.output()?, self.leases.lock());
-        leases.add(lease, running.config.access.leases_per_user)?;
-        output.set_leases(leases.on(&lease.port));
-        Ok(())
+    /// The part of a reload that may wait for the disk. The old ports run on meanwhile.
+    fn prepare(&self, mut config: Config) -> Result<PortSet, Fault> {
+        let old = self.ports();
+        if config.places != old.config.places {
+            tracing::warn!("`state_dir`, `bus` and `socket` change only at a restart");
+            config.places = old.config.places.clone();
+        }
+        let keys = &config.keys.keys;
+        let old_keys = &old.config.keys.keys;
+        let context = if keys.anchors == old_keys.anchors && keys.lc128 == old_keys.lc128 {
+            old.context.clone()
+        } else {
+            let store = old.context.store.rekeyed(keys);
+            Arc::new(Context::new(
+                self.status.clone(),
+                self.leases.clone(),
+                store,
+            ))
+        };
+        take_up(&config, &context.store);
+        old.enforce_srms();
+        PortSet::prepare(config, context, Some(&old))
+    }
+
+    fn replace_ports(&self, next: PortSet) -> Result<(), Fault> {
+        let stopped = self.stopped.lock();
+        if *stopped {
+            return Err(Fault::new(Code::Unreachable, "the daemon is stopping"));
+        }
+        // From here on, news goes to the new ports. Each reads it up when it is launched.
+        let next = Arc::new(next);
+        let old = std::mem::replace(&mut *self.ports.lock(), next.clone());
+        old.stop(Some(&next));
+        next.enforce_srms();
+        let launched = next.launch(Some(&old));
+        self.reloads.send_replace(());
+        launched
+    }
+
+    fn post_problems(&self) {
+        let failure = self.reload_failure.lock();
+        let mut problems = self.ports().context.store.problems();
+        problems.extend(failure.clone());
+        self.status.edit(|status| status.problems = problems);
+    }
+
+    /// Puts the SRMs that the store has admitted in force, without waiting for the disk.
+    pub(crate) fn enforce_srms(&self) {
+        self.ports().enforce_srms();
+        self.post_problems();
+    }
+
+    /// It waits for the disk.
+    pub(crate) fn persist_srms(&self) -> Result<(), Fault> {
+        self.ports().context.store.srms.persist()
+    }
+
+    pub(crate) fn take_lease(&self, port: &str, holder: Holder) -> Result<Lease, Fault> {
+        let ports = self.ports();
+        ports.output(port)?;
+        let limit = ports.config.access.leases_per_user;
+        let lease = self.leases.add(port, holder, limit)?;
+        self.refresh(port);
+        Ok(lease)
     }
 
     pub(crate) fn end_lease(&self, lease: &Lease) {
-        let (running, mut leases) = (self.running(), self.leases.lock());
-        leases.remove(lease);
-        if let Ok(output) = running.port(&lease.port).and_then(Port::output) {
-            output.set_leases(leases.on(&lease.port));
+        self.leases.remove(lease);
+        self.refresh(&lease.port);
+    }
+
+    fn refresh(&self, port: &str) {
+        if let Ok(runner) = self.ports().runner(port) {
+            runner.refresh();
         }
     }
 
     /// Blanks every card, unplugs every cable and writes what is unwritten.
     pub(crate) fn stop(&self) {
-        let mut running = self.running.write();
-        running.stop_ports(|_| true);
-        running.store.pairings.flush_or_log();
+        *self.stopped.lock() = true;
+        let ports = self.ports();
+        ports.stop(None);
+        ports.context.store.pairings.flush_or_log();
+        if let Err(fault) = self.persist_srms() {
+            tracing::error!("{fault}");
+        }
     }
+}
+
+/// Logs a configuration's warnings, and admits the SRMs in its files.
+fn take_up(config: &Config, store: &Store) {
+    for warning in &config.warnings {
+        tracing::warn!("{warning}");
+    }
+    store.srms.import_all(&config.firmware_srms);
 }

@@ -12,8 +12,8 @@ use hdcp_lab::{Display, Picture, Setup, made_up_ids};
 use hdcp_protocol::video::Arrival;
 use hdcp_protocol::{Code, Fault, Topology, Version};
 
-use crate::config::Config;
-use crate::run::{Started, blocking};
+use crate::run::Started;
+use crate::runtime::blocking;
 
 const PATIENCE: Duration = Duration::from_secs(20);
 const FRAMES: u32 = 16;
@@ -93,7 +93,7 @@ pub(crate) async fn run(once: bool) -> Result<(), Fault> {
         .iter()
         .map(|scene| Display::start(folder.path().join(scene.port), scene.setup.clone()));
     let displays: Vec<Display> = displays.collect::<Result<_, _>>()?;
-    let mut daemon = Started::new(Config::load(&file)?).await?;
+    let mut daemon = Started::new(&file).await?;
 
     say!("hdcpd demo: virtual cables and the specifications' test keys\n");
     let client = Client::connect(&Endpoint::Socket(socket)).await?;
@@ -119,7 +119,7 @@ pub(crate) async fn run(once: bool) -> Result<(), Fault> {
         say!(
             "\nStill running. Try `hdcpctl status` or `hdcpctl trace out1` in another terminal. Ctrl-C ends it."
         );
-        daemon.until_ended(&file).await;
+        daemon.until_ended().await;
     }
     Ok(())
 }

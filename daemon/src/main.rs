@@ -10,11 +10,15 @@ mod endpoints;
 mod files;
 mod leases;
 mod logging;
+mod panic;
 mod port;
+mod port_set;
 mod process;
 mod run;
+mod runtime;
 mod service;
 mod store;
+mod supervisor;
 mod systemd;
 
 fn main() -> std::process::ExitCode {

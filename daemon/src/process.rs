@@ -1,7 +1,14 @@
-//! Keeps secrets inside the process.
+//! The process's limits, which also keep secrets inside it.
 
+use hdcp_protocol::{Code, Fault};
 use nix::sys::mman::{MlockAllFlags, mlockall};
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit, setrlimit};
+
+pub(crate) fn exhausted(error: std::io::Error) -> Fault {
+    let facts = format!("the system has no thread or descriptor to spare: {error}");
+    Fault::new(Code::LimitReached, facts)
+        .with_hint("Raise LimitNOFILE and TasksMax, or run fewer ports.")
+}
 
 /// Also keeps other processes of the same user from tracing this one.
 pub(crate) fn forbid_core_dumps() {

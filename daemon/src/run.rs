@@ -3,91 +3,59 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use hdcp_hardware::SleepWatch;
 use hdcp_hardware::cable::Socket;
-use hdcp_protocol::{Code, Fault};
+use hdcp_protocol::Fault;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::config::Config;
 use crate::daemon::Daemon;
-use crate::port::Bell;
+use crate::panic::{self, Remedy};
+use crate::process::exhausted;
 use crate::service::Methods;
-use crate::{endpoints, systemd};
-
-const BLOCKING_THREADS: usize = 32;
-
-pub(crate) fn exhausted(error: std::io::Error) -> Fault {
-    Fault::new(
-        Code::LimitReached,
-        format!("the system has no thread or descriptor to spare: {error}"),
-    )
-    .with_hint("Raise LimitNOFILE and TasksMax, or run fewer ports.")
-}
-
-/// One thread serves all clients. Ports have threads of their own.
-pub(crate) fn on_runtime(task: impl Future<Output = Result<(), Fault>>) -> Result<(), Fault> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .max_blocking_threads(BLOCKING_THREADS)
-        .build()
-        .map_err(exhausted)?;
-    let result = runtime.block_on(task);
-    runtime.shutdown_background();
-    result
-}
-
-/// Runs work that may wait for a lock or the disk.
-pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    match tokio::task::spawn_blocking(work)
-        .await
-        .map_err(|error| error.try_into_panic())
-    {
-        Ok(result) => result,
-        Err(Ok(panic)) => std::panic::resume_unwind(panic),
-        // The runtime is shutting down.
-        Err(Err(_)) => std::future::pending().await,
-    }
-}
+use crate::{endpoints, supervisor, systemd};
 
 /// A daemon that is up. Dropping it stops the ports and removes the socket.
 pub(crate) struct Started {
-    daemon: Arc<Daemon>,
+    methods: Arc<Methods>,
     _socket: Option<Socket>,
-    signals: [Signal; 3],
+    terminate: Signal,
+    interrupt: Signal,
+    hang_up: Signal,
 }
 
 impl Drop for Started {
     fn drop(&mut self) {
         systemd::stopping();
-        self.daemon.stop();
+        self.methods.daemon.stop();
     }
 }
 
 impl Started {
-    pub(crate) async fn new(config: Config) -> Result<Self, Fault> {
-        let [terminate, interrupt, hang_up] = [
-            SignalKind::terminate(),
-            SignalKind::interrupt(),
-            SignalKind::hangup(),
-        ]
-        .map(|kind| signal(kind).map_err(exhausted));
-        let (signals, places) = ([terminate?, interrupt?, hang_up?], config.places.clone());
+    pub(crate) async fn new(file: &Path) -> Result<Self, Fault> {
+        let config = Config::load(file)?;
+        let places = config.places.clone();
+        let listen = |kind: SignalKind| signal(kind).map_err(exhausted);
         let mut started = Self {
-            daemon: Daemon::start(config)?,
+            terminate: listen(SignalKind::terminate())?,
+            interrupt: listen(SignalKind::interrupt())?,
+            hang_up: listen(SignalKind::hangup())?,
+            methods: Arc::new(Methods::new(Daemon::start(config)?, file)),
             _socket: None,
-            signals,
         };
-        let methods = Arc::new(Methods(started.daemon.clone()));
+        let methods = started.methods.clone();
+        let daemon = methods.daemon.clone();
+        stop_ports_on_panic(daemon.clone());
         started._socket = places
             .socket
             .map(|path| endpoints::listen(methods.clone(), &path))
             .transpose()?;
         if let Some(bus) = places.bus {
-            endpoints::join_bus(methods, bus).await;
+            endpoints::join_bus(methods.clone(), bus).await;
         }
-        watch_for_sleep(started.daemon.clone())?;
-        systemd::attend(&started.daemon);
-        let status = started.daemon.board.status();
+        supervisor::start(daemon.clone())?;
+        systemd::show_status(daemon.status.clone());
+        methods.persist_srms_later();
+        let status = daemon.status.status();
         tracing::info!(
             "hdcpd {} is up; ports: {}{}",
             status.daemon_version,
@@ -102,48 +70,33 @@ impl Started {
         Ok(started)
     }
 
-    /// Reloads `file` at each SIGHUP, until SIGTERM or SIGINT.
-    pub(crate) async fn until_ended(&mut self, file: &Path) {
-        let [terminate, interrupt, hang_up] = &mut self.signals;
-        loop {
-            tokio::select! {
-                _ = terminate.recv() => return,
-                _ = interrupt.recv() => return,
-                _ = hang_up.recv() => {}
+    /// Reloads at each SIGHUP, until SIGTERM or SIGINT.
+    pub(crate) async fn until_ended(&mut self) {
+        let reloads = async {
+            while self.hang_up.recv().await.is_some() {
+                // A failure is in the log and the status.
+                let _ = self.methods.reload_file().await;
             }
-            systemd::reloading();
-            let (daemon, file) = (self.daemon.clone(), file.to_owned());
-            match blocking(move || Config::load(&file).map(|config| daemon.reload(config))).await {
-                Ok(Ok(())) => tracing::info!("reloaded"),
-                Ok(Err(fault)) => tracing::error!("reloaded, but a port did not start: {fault}"),
-                Err(fault) => {
-                    tracing::error!("not reloaded, and the old configuration stays: {fault}")
-                }
-            }
-            systemd::ready(&self.daemon.board.status());
+        };
+        tokio::select! {
+            _ = self.terminate.recv() => {}
+            _ = self.interrupt.recv() => {}
+            () = reloads => {}
         }
     }
 }
 
-pub(crate) async fn serve(config: Config, file: &Path) -> Result<(), Fault> {
-    Started::new(config).await?.until_ended(file).await;
+pub(crate) async fn serve(file: &Path) -> Result<(), Fault> {
+    Started::new(file).await?.until_ended().await;
     Ok(())
 }
 
-/// After a suspend nothing counts as authenticated.
-fn watch_for_sleep(daemon: Arc<Daemon>) -> Result<(), Fault> {
-    let (mut watch, bell) = (SleepWatch::new(), Bell::new()?);
-    let thread = std::thread::Builder::new()
-        .name("sleep".into())
-        .spawn(move || {
-            loop {
-                bell.wait_for(&watch);
-                if watch.slept() {
-                    daemon.running().ports.values().for_each(|port| {
-                        port.fail(Fault::new(Code::Suspended, "the system was suspended"))
-                    });
-                }
-            }
-        });
-    thread.map(drop).map_err(exhausted)
+fn stop_ports_on_panic(daemon: Arc<Daemon>) {
+    panic::abort_after(move || {
+        let ports = daemon.ports();
+        let runners = ports.runners().cloned();
+        runners
+            .map(|runner| Box::new(move || runner.stop()) as Remedy)
+            .collect()
+    });
 }

@@ -1,70 +1,112 @@
 //! The D-Bus methods. Each runs on a blocking thread, so that no port or disk holds up the rest.
 
 use std::os::fd::OwnedFd;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use hdcp_client::ring::Handles;
-use hdcp_client::service::{Board, Caller, Service};
-use hdcp_client::{SrmSummary, Statistics, TraceRecord};
+use hdcp_client::service::{Caller, Service, StatusPublisher};
+use hdcp_client::{Holder, SrmSummary, Statistics, TraceRecord};
 use hdcp_protocol::{Code, Fault, ReceiverId};
 use tokio::io::Interest;
 use tokio::net::unix::pipe;
 use tokio::sync::oneshot;
 
-use crate::daemon::{Daemon, Running};
-use crate::leases::Lease;
-use crate::port::Port;
-use crate::run::blocking;
+use crate::config::Config;
+use crate::daemon::Daemon;
+use crate::port::Runner;
+use crate::port_set::PortSet;
+use crate::runtime::{Turns, blocking};
+use crate::systemd;
 
-pub(crate) struct Methods(pub(crate) Arc<Daemon>);
+pub(crate) struct Methods {
+    pub(crate) daemon: Arc<Daemon>,
+    config_file: PathBuf,
+    writes: Turns,
+    reloads: Turns,
+}
 
 impl Methods {
+    pub(crate) fn new(daemon: Arc<Daemon>, config_file: &Path) -> Self {
+        Self {
+            daemon,
+            config_file: config_file.to_owned(),
+            writes: Turns::default(),
+            reloads: Turns::default(),
+        }
+    }
+
+    pub(crate) async fn reload_file(&self) -> Result<(), Fault> {
+        let daemon = self.daemon.clone();
+        let file = self.config_file.clone();
+        let reload = self.reloads.run(move || {
+            systemd::reloading();
+            let result = daemon.reload(Config::load(&file));
+            systemd::ready(&daemon.status.status());
+            result
+        });
+        let result = reload.await;
+        self.persist_srms_later();
+        result
+    }
+
+    /// Writes the SRMs that were found in files. A failure shows among the store's problems.
+    pub(crate) fn persist_srms_later(&self) {
+        let daemon = self.daemon.clone();
+        tokio::spawn(self.writes.run(move || drop(daemon.persist_srms())));
+    }
+
     async fn call<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Running) -> Result<T, Fault> + Send + 'static,
+        work: impl FnOnce(&PortSet) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Fault> {
-        let daemon = self.0.clone();
-        blocking(move || work(&daemon.running())).await
+        let daemon = self.daemon.clone();
+        blocking(move || work(&daemon.ports())).await
     }
 
     async fn on_port<T: Send + 'static>(
         &self,
         name: &str,
-        work: impl FnOnce(&Running, &Port) -> Result<T, Fault> + Send + 'static,
+        work: impl FnOnce(&PortSet, &Arc<dyn Runner>) -> Result<T, Fault> + Send + 'static,
     ) -> Result<T, Fault> {
         let name = name.to_owned();
-        self.call(move |running| work(running, running.port(&name)?))
+        self.call(move |ports| work(ports, ports.runner(&name)?))
             .await
     }
+}
+
+/// The name of a caller's program, if the system shows it to us.
+fn command_of(caller: &Caller) -> String {
+    let name = std::fs::read(format!("/proc/{}/comm", caller.pid)).unwrap_or_default();
+    String::from_utf8_lossy(name.trim_ascii_end()).into_owned()
 }
 
 /// One task takes and ends a lease, so that a call which is dropped half way leaks none.
 async fn hold(
     daemon: Arc<Daemon>,
-    lease: Lease,
+    port: String,
+    holder: Holder,
     pipe: pipe::Sender,
     answer: oneshot::Sender<Result<(), Fault>>,
 ) {
     let mut reloads = daemon.reloads.subscribe();
-    let (taker, taken) = (daemon.clone(), lease.clone());
-    let result = blocking(move || taker.take_lease(&taken)).await;
-    let mut held = result.is_ok();
-    let _ = answer.send(result);
-    if !held {
-        return;
-    }
+    let taker = daemon.clone();
+    let taken = blocking(move || taker.take_lease(&port, holder)).await;
+    let _ = answer.send(taken.as_ref().map(drop).map_err(Fault::clone));
+    let Ok(lease) = taken else { return };
+    let mut held = true;
     while held {
         held = tokio::select! {
             _ = pipe.ready(Interest::ERROR) => false,
-            _ = reloads.changed() => daemon.board.status().outputs().any(|port| port.name == lease.port),
+            _ = reloads.changed() => daemon.ports().output(&lease.port).is_ok(),
         };
     }
     blocking(move || daemon.end_lease(&lease)).await;
 }
 
 impl Service for Methods {
-    fn board(&self) -> &Board {
-        &self.0.board
+    fn publisher(&self) -> &StatusPublisher {
+        &self.daemon.status
     }
 
     async fn protect(
@@ -73,13 +115,17 @@ impl Service for Methods {
         port: &str,
         content_type: u8,
     ) -> Result<OwnedFd, Fault> {
-        let lease = Lease {
-            port: port.to_owned(),
-            uid: caller.uid,
-            restricted: content_type != 0,
-        };
-        self.call(move |running| running.config.access.player(&caller, "take a lease"))
-            .await?;
+        let holder = self.call(move |ports| {
+            ports.config.access.player(&caller, "take a lease")?;
+            let command = command_of(&caller);
+            Ok(Holder::new(
+                caller.uid,
+                caller.pid,
+                content_type.min(1),
+                command,
+            ))
+        });
+        let holder = holder.await?;
         // The client gets the reading end: it cannot write to us, and it sees the daemon go.
         let no_pipe = |error: std::io::Error| {
             Fault::new(Code::LimitReached, format!("cannot make a lease: {error}"))
@@ -87,7 +133,8 @@ impl Service for Methods {
         let (ours, theirs) = pipe::pipe().map_err(no_pipe)?;
         let theirs = theirs.into_blocking_fd().map_err(no_pipe)?;
         let (answer, answered) = oneshot::channel();
-        tokio::spawn(hold(self.0.clone(), lease, ours, answer));
+        let daemon = self.daemon.clone();
+        tokio::spawn(hold(daemon, port.to_owned(), holder, ours, answer));
         answered
             .await
             .unwrap_or_else(|_| Err(Fault::new(Code::Unreachable, "the daemon is stopping")))?;
@@ -95,12 +142,10 @@ impl Service for Methods {
     }
 
     async fn reauthenticate(&self, caller: Caller, port: &str) -> Result<(), Fault> {
-        self.on_port(port, move |running, port| {
-            running
-                .config
-                .access
-                .admin(&caller, "force a new authentication")
-                .map(|()| port.reauthenticate())
+        self.on_port(port, move |ports, port| {
+            (ports.config.access).admin(&caller, "force a new authentication")?;
+            port.reauthenticate();
+            Ok(())
         })
         .await
     }
@@ -122,9 +167,9 @@ impl Service for Methods {
         id: u16,
         on: bool,
     ) -> Result<(), Fault> {
-        self.on_port(port, move |running, port| {
-            running.config.access.admin(&caller, "switch a stream")?;
-            port.output()?.switch_stream(id, on)
+        self.on_port(port, move |ports, port| {
+            ports.config.access.admin(&caller, "switch a stream")?;
+            port.switch_stream(id, on)
         })
         .await
     }
@@ -136,9 +181,9 @@ impl Service for Methods {
         buffers: u32,
         bytes: u64,
     ) -> Result<Handles, Fault> {
-        self.on_port(port, move |running, port| {
-            running.config.access.admin(&caller, "send frames")?;
-            port.output()?.open_stream(buffers, bytes)
+        self.on_port(port, move |ports, port| {
+            ports.config.access.admin(&caller, "send frames")?;
+            port.clone().open_stream(buffers, bytes)
         })
         .await
     }
@@ -150,40 +195,63 @@ impl Service for Methods {
         buffers: u32,
         bytes: u64,
     ) -> Result<Handles, Fault> {
-        self.on_port(port, move |running, port| {
-            running.config.access.admin(&caller, "capture frames")?;
-            if !running.config.keys.facsimile {
+        self.on_port(port, move |ports, port| {
+            ports.config.access.admin(&caller, "capture frames")?;
+            if !ports.config.keys.facsimile {
                 return Err(Fault::new(Code::AccessDenied, "received frames go to a client only under facsimile keys")
                     .with_hint("Protected content leaves only through a repeater's output or the card's own engine."));
             }
-            port.input()?.open_capture(buffers, bytes)
+            port.open_capture(buffers, bytes)
         })
         .await
     }
 
     async fn update_srm(&self, caller: Caller, srm: Vec<u8>) -> Result<(), Fault> {
-        self.call(move |running| {
-            running.config.access.player(&caller, "offer an SRM")?;
-            running.update_srm(&srm)
-        })
-        .await
+        let srms = self.call(move |ports| {
+            ports.config.access.player(&caller, "offer an SRM")?;
+            Ok(ports.context.store.srms.clone())
+        });
+        let srms = srms.await?;
+        let daemon = self.daemon.clone();
+        let writes = self.writes.clone();
+        // A task of its own, so that an SRM in force is written even if its caller leaves.
+        let update = tokio::spawn(async move {
+            let admitting = srms.clone();
+            // A file may hold several, so an error does not mean that none was admitted.
+            let admitted = blocking(move || {
+                let admitted = admitting.admit(&srm);
+                daemon.enforce_srms();
+                admitted
+            });
+            admitted.await.and(writes.run(move || srms.persist()).await)
+        });
+        let stopping = |_| Err(Fault::new(Code::Unreachable, "the daemon is stopping"));
+        update.await.unwrap_or_else(stopping)
     }
 
     async fn srms(&self) -> Result<Vec<SrmSummary>, Fault> {
-        self.call(|running| Ok(running.store.srms.summaries()))
+        self.call(|ports| Ok(ports.context.store.srms.summaries()))
             .await
     }
 
     async fn pairings(&self) -> Result<Vec<ReceiverId>, Fault> {
-        self.call(|running| Ok(running.store.pairings.list())).await
+        self.call(|ports| Ok(ports.context.store.pairings.list()))
+            .await
     }
 
     async fn forget_pairing(&self, caller: Caller, id: ReceiverId) -> Result<(), Fault> {
-        self.call(move |running| {
-            running.config.access.admin(&caller, "forget a pairing")?;
-            running.store.pairings.forget(id)?;
-            running.store.pairings.flush()
-        })
-        .await
+        let pairings = self.call(move |ports| {
+            ports.config.access.admin(&caller, "forget a pairing")?;
+            let pairings = ports.context.store.pairings.clone();
+            pairings.forget(id).map(|()| pairings)
+        });
+        let pairings = pairings.await?;
+        self.writes.run(move || pairings.flush()).await
+    }
+
+    async fn reload(&self, caller: Caller) -> Result<(), Fault> {
+        self.call(move |ports| ports.config.access.admin(&caller, "reload"))
+            .await?;
+        self.reload_file().await
     }
 }

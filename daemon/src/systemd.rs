@@ -1,14 +1,11 @@
 //! Telling systemd how the daemon is. Without systemd, none of this does anything.
 
-use std::sync::Arc;
 use std::time::Duration;
 
+use hdcp_client::service::StatusPublisher;
 use hdcp_client::{Protection, Status};
 use sd_notify::NotifyState;
 use tokio::time::sleep;
-
-use crate::daemon::Daemon;
-use crate::run::blocking;
 
 fn notify(states: &[NotifyState<'_>]) {
     if let Err(error) = sd_notify::notify(states) {
@@ -35,29 +32,36 @@ pub(crate) fn stopping() {
     notify(&[NotifyState::Stopping]);
 }
 
-/// Keeps the status line current, and feeds the watchdog for as long as every port answers.
-pub(crate) fn attend(daemon: &Arc<Daemon>) {
+pub(crate) fn failing(why: &str) {
+    notify(&[NotifyState::Status(&crate::logging::printable(why))]);
+}
+
+/// Keeps the status line current.
+pub(crate) fn show_status(status: StatusPublisher) {
     if std::env::var_os("NOTIFY_SOCKET").is_none() {
         return;
     }
-    let board = daemon.board.clone();
     tokio::spawn(async move {
         loop {
-            let mut changes = board.subscribe();
+            let mut changes = status.subscribe();
             notify(&[NotifyState::Status(&status_line(changes.status()))]);
             changes.changed().await;
             // An authentication is a burst of changes.
             sleep(Duration::from_millis(300)).await;
         }
     });
-    let (daemon, Some(limit)) = (daemon.clone(), sd_notify::watchdog_enabled()) else {
+}
+
+/// Feeds the watchdog, from the thread that serves clients, whenever `is_well` says so.
+pub(crate) fn feed_watchdog(is_well: impl Fn() -> bool + Send + 'static) {
+    let Some(limit) = sd_notify::watchdog_enabled() else {
         return;
     };
     tokio::spawn(async move {
         loop {
-            let daemon = daemon.clone();
-            blocking(move || daemon.running().ports.values().for_each(|port| port.ping())).await;
-            notify(&[NotifyState::Watchdog]);
+            if is_well() {
+                notify(&[NotifyState::Watchdog]);
+            }
             sleep(limit / 3).await;
         }
     });
@@ -79,6 +83,9 @@ fn status_line(status: &Status) -> String {
         .find_map(|port| Some((&port.name, port.last_error.as_ref()?)))
     {
         line += &format!("; {name}: {}", fault.message);
+    }
+    if let Some(problem) = status.problems.first() {
+        line += &format!("; {}", problem.message);
     }
     crate::logging::printable(&line)
 }

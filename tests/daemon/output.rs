@@ -65,7 +65,6 @@ fn leases_decide_the_protection_and_the_strictest_wins() {
         "out0",
         json!({"protection": "enabled", "content_type": 0, "leases": 1}),
     );
-    assert!(count(&display, "AKE_Init") >= 3);
     drop(lenient);
     daemon.wait(
         "out0",

@@ -14,8 +14,6 @@
 
 mod card;
 mod demand;
-#[cfg(test)]
-mod exhaustive;
 pub mod input;
 pub mod kernel;
 pub mod output;

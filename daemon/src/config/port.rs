@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 
 use hdcp_client::Role;
 use hdcp_hardware::{Wiring, edid};
+use hdcp_ports::Policy;
 use hdcp_protocol::keys::{Keys, facsimile};
 use hdcp_protocol::{Fault, Link, Stream, Version};
 
 use super::{KeyRing, invalid, require};
 use crate::files;
 
-/// Everything that a port runs on. A reload restarts the port only if this changes.
+/// Everything that a port runs on.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct PortConfig {
     pub(crate) name: String,
@@ -35,6 +36,24 @@ pub(crate) struct PortConfig {
 }
 
 impl PortConfig {
+    pub(crate) fn policy(&self) -> Policy {
+        match self.always {
+            Some(content_type) => Policy::Always(content_type),
+            None if self.ready => Policy::Ready,
+            None => Policy::OnDemand,
+        }
+    }
+
+    /// Whether a running port can become `other` without a restart, by a change of policy alone.
+    pub(crate) fn can_become(&self, other: &Self) -> bool {
+        let changed = Self {
+            always: other.always,
+            ready: other.ready,
+            ..self.clone()
+        };
+        changed == *other
+    }
+
     pub(crate) fn transmitter(&self) -> hdcp_protocol::transmitter::Config {
         let mut config = hdcp_protocol::transmitter::Config::new(self.keys.clone());
         (

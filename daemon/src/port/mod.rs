@@ -1,118 +1,53 @@
-//! One runner for each port.
+//! One runner for each port. It adds threads and devices to the core in `hdcp_ports`, and decides
+//! nothing.
 //!
-//! A port's machine sits behind a lock. Whichever thread has news takes the lock, gives the news
-//! and carries out the actions; only the port's own threads wait for a bus, and never under the
-//! lock. So a stuck bus delays neither a revocation nor another port.
+//! A port's core sits behind a lock. Whichever thread has news takes the lock, gives the news and
+//! carries out the actions; only the port's own threads wait for a bus, and never under the lock.
+//! So a stuck bus delays neither a revocation nor another port.
+//!
+//! Locks are taken in this order: a repeater's input, a cable's wire, an output.
 
+mod cipher;
+mod clock;
 mod decode;
 mod input;
 mod output;
 mod record;
-mod report;
+mod repeater;
+mod reporter;
+mod runner;
 mod threads;
 
-use std::sync::{Arc, LazyLock};
-use std::time::Instant;
+use std::sync::Arc;
 
-use hdcp_protocol::{Code, Fault, Random, Time};
+use hdcp_client::Role;
+use hdcp_protocol::Fault;
 
-pub(crate) use self::input::Input;
-pub(crate) use self::output::Output;
-use self::record::Record;
-pub(crate) use self::report::describe;
-pub(crate) use self::threads::Bell;
+use self::input::InputRunner;
+use self::output::OutputRunner;
+pub(crate) use self::reporter::describe;
+pub(crate) use self::runner::{Context, Health, Runner};
+pub(crate) use self::threads::Waker;
 use crate::config::PortConfig;
 
-static ORIGIN: LazyLock<Instant> = LazyLock::new(Instant::now);
-
-fn now() -> Time {
-    Time::ZERO + ORIGIN.elapsed()
-}
-
-/// The kernel's generator.
-pub(crate) fn random() -> Random {
-    Box::new(rand_core::UnwrapErr(getrandom::SysRng))
-}
-
-pub(crate) enum Port {
-    Output(Arc<Output>),
-    Input(Arc<Input>),
-}
-
-impl Port {
-    pub(crate) fn config(&self) -> &PortConfig {
-        match self {
-            Self::Output(port) => &port.config,
-            Self::Input(port) => &port.config,
-        }
+/// Makes the runner of a port, which touches nothing yet. `outputs` are those of a repeater.
+pub(crate) fn prepare(
+    config: &PortConfig,
+    context: &Arc<Context>,
+    outputs: &[Arc<dyn Runner>],
+) -> Result<Arc<dyn Runner>, Fault> {
+    if config.wiring.kernel_connector().is_some() {
+        return Err(runner::unsupported(
+            &config.name,
+            "has an engine that no runner drives",
+        ));
     }
-
-    pub(crate) fn record(&self) -> &Record {
-        match self {
-            Self::Output(port) => &port.record,
-            Self::Input(port) => &port.record,
-        }
-    }
-
-    pub(crate) fn output(&self) -> Result<&Arc<Output>, Fault> {
-        match self {
-            Self::Output(port) => Ok(port),
-            Self::Input(port) => Err(Fault::new(
-                Code::NotSupported,
-                format!("{} is an input", port.config.name),
-            )),
-        }
-    }
-
-    pub(crate) fn input(&self) -> Result<&Arc<Input>, Fault> {
-        match self {
-            Self::Input(port) => Ok(port),
-            Self::Output(port) => Err(Fault::new(
-                Code::NotSupported,
-                format!("{} is an output", port.config.name),
-            )),
-        }
-    }
-
-    pub(crate) fn reauthenticate(&self) {
-        match self {
-            Self::Output(port) => port.tell(hdcp_protocol::transmitter::Event::Reauthenticate),
-            Self::Input(port) => port.tell(hdcp_protocol::receiver::Event::Reauthenticate),
-        }
-    }
-
-    /// Ends the session for a reason outside the port, and starts again.
-    pub(crate) fn fail(&self, fault: Fault) {
-        match self {
-            Self::Output(port) => port.tell(hdcp_protocol::transmitter::Event::Failed(fault)),
-            Self::Input(port) => {
-                port.tell(hdcp_protocol::receiver::Event::Failed(fault));
-                self.reauthenticate();
-            }
-        }
-    }
-
-    /// Returns unless the port is deadlocked.
-    pub(crate) fn ping(&self) {
-        match self {
-            Self::Output(port) => port.ping(),
-            Self::Input(port) => port.ping(),
-        }
-    }
-
-    /// Makes the port safe at once, and asks its threads to end.
-    pub(crate) fn stop(&self) {
-        match self {
-            Self::Output(port) => port.stop(),
-            Self::Input(port) => port.stop(),
-        }
-    }
-
-    /// Waits until the port has let go of its devices.
-    pub(crate) fn join(&self) {
-        match self {
-            Self::Output(port) => port.threads.join(),
-            Self::Input(port) => port.threads.join(),
-        }
-    }
+    let config = config.clone();
+    let context = context.clone();
+    Ok(if config.role == Role::Transmitter {
+        Arc::new(OutputRunner::new(config, context)?)
+    } else {
+        let outputs = outputs.iter().filter_map(|port| port.repeater_output());
+        Arc::new(InputRunner::new(config, context, outputs.collect())?)
+    })
 }

@@ -1,7 +1,6 @@
 //! A port's bounded record of its last attempts, and its counts.
 
 use std::collections::VecDeque;
-use std::time::{Duration, SystemTime};
 
 use hdcp_client::service::TRACE_PAGE;
 use hdcp_client::{Statistics, TraceKind, TraceRecord};
@@ -9,7 +8,8 @@ use hdcp_protocol::port::{ADDRESS, offset};
 use hdcp_protocol::{Fault, Note, Time};
 use parking_lot::Mutex;
 
-use super::{decode, now};
+use super::clock::{micros, now, wall_micros};
+use super::decode;
 
 /// About ten attempts.
 const CAPACITY: usize = 400;
@@ -26,25 +26,20 @@ struct Inner {
 #[derive(Default)]
 pub(crate) struct Record(Mutex<Inner>);
 
-fn micros(span: Duration) -> u64 {
-    span.as_micros() as u64
-}
-
 fn entry(kind: TraceKind, start: Time, end: Time) -> TraceRecord {
-    let wall = SystemTime::now()
-        .duration_since(SystemTime::UNIX_EPOCH)
-        .unwrap_or_default();
     let mut record = TraceRecord::default();
-    (record.kind, record.start_us, record.end_us) =
-        (kind, micros(start.elapsed()), micros(end.elapsed()));
-    record.wall_us = micros(wall.saturating_sub(now() - start));
+    record.kind = kind;
+    record.start_us = micros(start.elapsed());
+    record.end_us = micros(end.elapsed());
+    record.wall_us = wall_micros(start);
     record
 }
 
 fn instant(kind: TraceKind, label: &str, text: &str) -> TraceRecord {
     let at = now();
     let mut record = entry(kind, at, at);
-    (record.label, record.text) = (label.to_owned(), text.to_owned());
+    record.label = label.to_owned();
+    record.text = text.to_owned();
     record
 }
 
@@ -74,7 +69,8 @@ impl Inner {
             self.records.pop_front();
         }
         self.sequence += 1;
-        (record.sequence, record.attempt) = (self.sequence, self.statistics.attempts);
+        record.sequence = self.sequence;
+        record.attempt = self.statistics.attempts;
         self.records.push_back(record);
     }
 
@@ -99,8 +95,9 @@ impl Record {
         };
         let mut inner = self.0.lock();
         let mut record = entry(kind, start, end);
-        (record.address, record.offset, record.length) =
-            (ADDRESS, write.first().copied(), data.len() as u32);
+        record.address = ADDRESS;
+        record.offset = write.first().copied();
+        record.length = data.len() as u32;
         let hdcp1 = || {
             inner
                 .records
@@ -153,7 +150,8 @@ impl Record {
                     ));
                 }
                 if let Some(last) = inner.records.back_mut() {
-                    (last.limit_us, last.taken_us) = (micros(limit), micros(taken));
+                    last.limit_us = micros(limit);
+                    last.taken_us = micros(taken);
                 }
             }
             Note::Retried(fault) => inner.fault(fault, TraceKind::Note),
@@ -173,10 +171,8 @@ impl Record {
     pub(super) fn protection(&self, waiting: bool, enabled: bool) {
         let inner = &mut *self.0.lock();
         if enabled && !inner.enabled {
-            let (counts, taken) = (
-                &mut inner.statistics,
-                inner.waiting_since.map_or(0, |since| micros(now() - since)),
-            );
+            let taken = inner.waiting_since.map_or(0, |since| micros(now() - since));
+            let counts = &mut inner.statistics;
             counts.successes += 1;
             counts.time_to_picture_us = taken;
             counts.time_to_picture_sum_us += taken;

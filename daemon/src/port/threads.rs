@@ -1,9 +1,8 @@
 //! A port's threads, and how they sleep.
 
 use std::os::fd::{AsFd, BorrowedFd};
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::thread::{Builder, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use hdcp_hardware::Watched;
 use hdcp_protocol::Fault;
@@ -11,10 +10,10 @@ use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
 use parking_lot::Mutex;
 
-use crate::run::exhausted;
+use crate::process::exhausted;
 
 #[derive(Default)]
-pub(super) struct Threads(Mutex<Vec<JoinHandle<()>>>);
+pub(crate) struct Threads(Mutex<Vec<JoinHandle<()>>>);
 
 impl Threads {
     pub(super) fn spawn(
@@ -22,44 +21,41 @@ impl Threads {
         name: &str,
         work: impl FnOnce() + Send + 'static,
     ) -> Result<(), Fault> {
-        // A port with a dead thread could go on reporting `enabled`. The unit blanks and restarts.
-        let work =
-            || catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| std::process::abort());
-        let thread = Builder::new()
-            .name(name.into())
-            .spawn(work)
-            .map_err(exhausted)?;
+        let builder = Builder::new().name(name.into());
+        let thread = builder.spawn(work).map_err(exhausted)?;
         let mut threads = self.0.lock();
         threads.retain(|thread| !thread.is_finished());
         threads.push(thread);
         Ok(())
     }
 
-    pub(super) fn join(&self) {
-        for thread in std::mem::take(&mut *self.0.lock()) {
-            // A panic has already ended the process.
-            let _ = thread.join();
+    /// Says whether all have ended by `deadline`. One that is stuck in the kernel never does.
+    pub(crate) fn wait_until(&self, deadline: Instant) -> bool {
+        let ended = || self.0.lock().iter().all(JoinHandle::is_finished);
+        while !ended() && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(1));
         }
+        ended()
     }
 }
 
 /// Wakes a thread that waits for a device.
-pub(crate) struct Bell(EventFd);
+pub(crate) struct Waker(EventFd);
 
-impl Bell {
+impl Waker {
     pub(crate) fn new() -> Result<Self, Fault> {
         EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)
             .map(Self)
             .map_err(|error| exhausted(error.into()))
     }
 
-    pub(super) fn ring(&self) {
-        // It fails only when it has been rung 2^64 times unheard.
+    pub(super) fn wake(&self) {
+        // It fails only after 2^64 calls with no wait between them.
         let _ = self.0.write(1);
     }
 
-    /// Sleeps until the bell has rung, `device` is readable or `limit` has passed. It may wake early.
-    pub(super) fn wait(&self, device: Option<BorrowedFd<'_>>, limit: Option<Duration>) {
+    /// Sleeps until it is woken, `device` is readable or `limit` has passed. It may return early.
+    pub(crate) fn wait(&self, device: Option<BorrowedFd<'_>>, limit: Option<Duration>) {
         let mut watched: Vec<PollFd<'_>> = [self.0.as_fd()]
             .into_iter()
             .chain(device)
@@ -69,7 +65,7 @@ impl Bell {
         let _ = self.0.read();
     }
 
-    pub(crate) fn wait_for(&self, part: &dyn Watched) {
+    pub(super) fn wait_for(&self, part: &dyn Watched) {
         self.wait(part.descriptor(), part.poll_interval());
     }
 }

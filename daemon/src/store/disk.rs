@@ -117,7 +117,6 @@ impl Disk {
     }
 
     /// `listener` runs, on any thread, whenever a write has changed the store's problems.
-    #[allow(dead_code, reason = "the status does not show it yet")]
     pub(crate) fn on_problems(&self, listener: impl Fn() + Send + Sync + 'static) {
         self.health.listen(listener);
     }

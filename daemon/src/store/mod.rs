@@ -49,7 +49,6 @@ impl Store {
     }
 
     /// Errors that last until someone mends them. It never waits for the disk.
-    #[allow(dead_code, reason = "the status does not show it yet")]
     pub(crate) fn problems(&self) -> Vec<Fault> {
         let mut problems = self.srms.problems();
         problems.extend(self.disk.problem());

@@ -102,17 +102,6 @@ impl Srms {
         Ok(())
     }
 
-    /// Admits, enforces and persists.
-    pub(crate) fn update(
-        &self,
-        bytes: &[u8],
-        enforce: impl FnOnce(Arc<Revocations>),
-    ) -> Result<(), Fault> {
-        let admitted = self.admit(bytes);
-        enforce(self.revocations());
-        admitted.and(self.persist())
-    }
-
     /// Admits the firmware files, and writes nothing. One that cannot be used is a problem until the next import.
     pub(crate) fn import_all(&self, files: &[FirmwareSrm]) {
         let import = |file: &FirmwareSrm| {

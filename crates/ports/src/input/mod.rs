@@ -10,5 +10,3 @@ mod repeater;
 
 pub use self::interface::{InputAction, InputEvent};
 pub use self::port::Input;
-#[cfg(test)]
-pub(crate) use self::{card::CardKeys, repeater::Repeater};

@@ -18,5 +18,3 @@ pub use self::interface::{
     VideoPath,
 };
 pub use self::port::Output;
-#[cfg(test)]
-pub(crate) use self::{link::LinkState, state::OutputState};

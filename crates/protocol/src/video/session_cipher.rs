@@ -107,6 +107,12 @@ impl SessionCipher {
 }
 
 impl Treatment {
+    /// The mode that it carries out.
+    #[doc(hidden)]
+    pub fn mode(&self) -> OutputMode {
+        mode(self.cipher.is_some(), self.withheld)
+    }
+
     /// The frame to send for `frame`: itself or a black one, encrypted or not.
     #[doc(hidden)]
     pub fn apply(self, mut frame: Frame) -> Result<Frame, Fault> {
@@ -123,6 +129,12 @@ impl Treatment {
 }
 
 impl StreamTreatment {
+    /// The mode that it carries out.
+    #[doc(hidden)]
+    pub fn mode(&self) -> OutputMode {
+        mode(self.cipher.is_some(), self.withheld)
+    }
+
     /// The packet to send for `data` of the stream `id`.
     #[doc(hidden)]
     pub fn apply(self, id: u16, mut data: Vec<u8>) -> Result<StreamPacket, Fault> {
@@ -133,5 +145,14 @@ impl StreamTreatment {
             cipher.apply(&mut data)?;
         }
         Ok(StreamPacket::new(id, self.symbols, data))
+    }
+}
+
+fn mode(encrypted: bool, withheld: bool) -> OutputMode {
+    match (encrypted, withheld) {
+        (true, false) => OutputMode::Encrypted,
+        (true, true) => OutputMode::EncryptedBlank,
+        (false, false) => OutputMode::Clear,
+        (false, true) => OutputMode::Blank,
     }
 }

@@ -1,199 +1,151 @@
-//! An input on a cable: it answers DDC, decrypts frames and hands them on.
+//! An input's cable thread: it answers DDC, decrypts frames and hands them on.
 
 use std::io::{self, ErrorKind};
-use std::net::Shutdown;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::time::Duration;
 
-use hdcp_hardware::cable::{EdidRom, Packet, Reader};
+use hdcp_hardware::cable::{EdidRom, Packet, Reader, Socket};
+use hdcp_ports::input::InputEvent;
 use hdcp_protocol::port::ADDRESS;
-use hdcp_protocol::receiver::{Effect, Event, SoftwareInput};
-use hdcp_protocol::video::Frame;
+use hdcp_protocol::receiver::SoftwareInput;
+use hdcp_protocol::video::{Arrival, Content, Frame, StreamPacket};
 use hdcp_protocol::{Code, Fault, Link};
 
-use super::{Front, Input};
-use crate::config::PortConfig;
-use crate::port::output::Relayed;
-use crate::port::record::Record;
-use crate::port::{now, random};
+use super::front::{Connection, Front};
+use super::shared::Shared;
+use crate::port::clock::now;
+use crate::port::repeater::Picture;
 
 /// A source that leaves its answers unread for this long is unplugged.
 const STALL_LIMIT: Duration = Duration::from_secs(1);
 /// Frames that outputs may still hold, whose buffers are used again once they let go.
 const SPARE_FRAMES: usize = 4;
 
-pub(super) struct CableFront {
-    pub(super) input: SoftwareInput,
-    /// Why the last source was unplugged, if it broke the cable's format.
-    pub(super) fault: Option<Fault>,
-    edid: EdidRom,
-    stream: Option<Arc<UnixStream>>,
-}
-
-impl CableFront {
-    pub(super) fn new(config: &PortConfig) -> Self {
-        Self {
-            input: SoftwareInput::new(config.receiver(), random()),
-            fault: None,
-            edid: EdidRom::new(config.edid.clone()),
-            stream: None,
-        }
-    }
-
-    fn send(&mut self, packet: &Packet) {
-        if self
-            .stream
-            .as_deref()
-            .is_some_and(|mut stream| packet.write_to(&mut stream).is_err())
-        {
-            self.hang_up();
-        }
-    }
-
-    /// The reading thread then sees the end, and tells the machine.
-    fn hang_up(&mut self) {
-        if let Some(stream) = self.stream.take() {
-            let _ = stream.shutdown(Shutdown::Both);
-        }
-    }
-
-    pub(super) fn flush(&mut self, record: &Record) {
-        while let Some(effect) = self.input.poll_effect() {
-            match effect {
-                Effect::HotPlug(high) => self.send(&Packet::HotPlug(high)),
-                Effect::Send(message) => {
-                    record.message(false, &message);
-                    self.send(&Packet::Reply(message));
-                }
-                Effect::Note(note) => record.note(note),
-                _ => {}
-            }
-        }
-    }
-
-    fn transfer(&mut self, record: &Record, address: u8, write: &[u8], read: usize) {
-        let start = now();
-        if address != ADDRESS {
-            let answer = self.edid.transfer(address, write, read);
-            return self.send(&Packet::Done(answer));
-        }
-        let bytes = self.input.handle_transfer(start, write, read);
-        self.send(&Packet::Done(Some(bytes.clone())));
-        record.transfer(start, now(), write, Some(&bytes));
-    }
-}
-
-impl Drop for CableFront {
-    fn drop(&mut self) {
-        self.hang_up();
-    }
-}
-
-impl Input {
-    fn on_cable<T>(&self, change: impl FnOnce(&mut CableFront) -> T) -> Option<T> {
-        self.update(|front| {
-            if let Front::Cable(front) = front {
-                Some(change(front))
-            } else {
-                None
-            }
-        })
-        .flatten()
-    }
-
-    /// Serves one source after another.
-    pub(super) fn run_cable(&self) {
-        let Some(socket) = &self.socket else { return };
-        while self.core.lock().is_some() {
-            let Ok(stream) = socket.accept().and_then(|stream| {
-                stream
-                    .set_write_timeout(Some(STALL_LIMIT))
-                    .map(|()| Arc::new(stream))
-            }) else {
-                // Closed, or out of descriptors.
-                std::thread::sleep(Duration::from_millis(20));
-                continue;
-            };
-            self.on_cable(|front| {
-                (front.stream, front.fault) = (Some(stream.clone()), None);
-                front.input.handle_event(now(), Event::Cable(true));
-            });
-            let end = self.serve(&stream);
-            self.on_cable(|front| {
-                front.hang_up();
-                front.input.handle_event(now(), Event::Cable(false));
+/// Serves one source after another.
+pub(super) fn run(port: &Shared, socket: &Socket) {
+    while port.is_running() {
+        let Ok(stream) = accept(socket) else {
+            // Closed, or out of descriptors.
+            std::thread::sleep(Duration::from_millis(20));
+            continue;
+        };
+        port.update(|running| {
+            running.front = Front::Cable(Some(Connection(stream.clone())));
+            running.tell(InputEvent::Cable(Ok(true)));
+        });
+        let attached = Attached {
+            port,
+            reader: Reader::at_sink(&*stream),
+            edid: EdidRom::new(port.config.edid.clone()),
+            lent: Vec::new(),
+        };
+        let cable = match attached.serve() {
+            Err(error) if error.kind() == ErrorKind::InvalidData => {
                 let hint =
                     "The program at the cable's other end does not follow the cable's format.";
-                front.fault = (end.kind() == ErrorKind::InvalidData)
-                    .then(|| Fault::new(Code::BusError, end.to_string()).with_hint(hint));
-            });
-        }
+                Err(Fault::new(Code::BusError, error.to_string()).with_hint(hint))
+            }
+            Ok(()) | Err(_) => Ok(false),
+        };
+        port.update(|running| {
+            running.front = Front::Cable(None);
+            running.tell(InputEvent::Cable(cable));
+        });
     }
+}
 
-    /// Returns what ended the connection.
-    fn serve(&self, stream: &UnixStream) -> io::Error {
-        let (mut reader, mut lent) = (Reader::at_sink(stream), Vec::<Arc<Frame>>::new());
-        while self.core.lock().is_some() {
-            match (reader.read(), self.config.link) {
-                (Err(error), _) => return error,
-                (
-                    Ok(Packet::Transfer {
-                        address,
-                        write,
-                        read,
-                    }),
-                    Link::Hdmi,
-                ) => {
-                    self.on_cable(|front| {
-                        front.transfer(&self.record, address, &write, read.into())
-                    });
+fn accept(socket: &Socket) -> io::Result<Arc<UnixStream>> {
+    let stream = socket.accept()?;
+    stream.set_write_timeout(Some(STALL_LIMIT))?;
+    Ok(Arc::new(stream))
+}
+
+/// The connection to one source.
+struct Attached<'a> {
+    port: &'a Shared,
+    reader: Reader<&'a UnixStream>,
+    edid: EdidRom,
+    lent: Vec<Arc<Frame>>,
+}
+
+impl Attached<'_> {
+    /// Returns when the port stops, or with what ended the connection.
+    fn serve(mut self) -> io::Result<()> {
+        let gvif = self.port.config.link == Link::Gvif;
+        loop {
+            let running = match self.reader.read()? {
+                Packet::Transfer { .. } if gvif => self.answer(None),
+                Packet::Transfer {
+                    address,
+                    write,
+                    read,
+                } => self.transfer(address, &write, read.into()),
+                Packet::Frame(frame) if !gvif => self.frame(frame),
+                Packet::Stream(packet) if gvif => self.stream(packet),
+                Packet::Message(message) if gvif => {
+                    self.port.record.message(true, &message);
+                    self.in_software(|input| input.handle_message(now(), message))
                 }
-                (Ok(Packet::Transfer { .. }), _) => {
-                    self.on_cable(|front| front.send(&Packet::Done(None)));
-                }
-                (Ok(Packet::Frame(mut frame)), Link::Hdmi) => {
-                    let Some((arrival, content)) =
-                        self.on_cable(|front| front.input.handle_frame(now(), &mut frame))
-                    else {
-                        break;
-                    };
-                    self.captures.offer_frame(&frame, arrival);
-                    let frame = Arc::new(frame);
-                    self.pass_on(Relayed::Frame(frame.clone(), content), arrival);
-                    lent.push(frame);
-                    let free = lent
-                        .iter()
-                        .position(|frame| Arc::strong_count(frame) == 1)
-                        .or((lent.len() > SPARE_FRAMES).then_some(0));
-                    if let Some(frame) = free.and_then(|at| Arc::into_inner(lent.remove(at))) {
-                        reader.recycle(frame.into_bytes());
-                    }
-                }
-                (Ok(Packet::Message(message)), Link::Gvif) => {
-                    self.record.message(true, &message);
-                    self.on_cable(|front| front.input.handle_message(now(), message));
-                }
-                (Ok(Packet::Stream(mut packet)), Link::Gvif) => {
-                    let Some((arrival, content)) =
-                        self.on_cable(|front| front.input.handle_stream(now(), &mut packet))
-                    else {
-                        break;
-                    };
-                    self.captures.offer_stream(&packet, arrival);
-                    self.pass_on(Relayed::Stream(Arc::new(packet), content), arrival);
-                }
-                (Ok(_), _) => {}
+                _ => self.port.is_running().then_some(()),
+            };
+            if running.is_none() {
+                return Ok(());
             }
         }
-        ErrorKind::UnexpectedEof.into()
     }
 
-    fn pass_on(&self, relayed: Relayed, arrival: hdcp_protocol::video::Arrival) {
-        self.record
-            .count_frame(arrival == hdcp_protocol::video::Arrival::Undecryptable);
-        self.outputs
-            .iter()
-            .for_each(|output| output.relay(relayed.clone()));
+    fn in_software<T>(&self, work: impl FnOnce(&mut SoftwareInput) -> T) -> Option<T> {
+        (self.port).update(|running| running.core.software(now()).map(work))?
+    }
+
+    fn answer(&self, bytes: Option<Vec<u8>>) -> Option<()> {
+        (self.port).update(|running| running.front.send(&Packet::Done(bytes)))
+    }
+
+    fn transfer(&mut self, address: u8, write: &[u8], read: usize) -> Option<()> {
+        if address != ADDRESS {
+            let bytes = self.edid.transfer(address, write, read);
+            return self.answer(bytes);
+        }
+        // The outputs have been fed before the lock is let go, and so before the next frame.
+        self.port.update(|running| {
+            let started = now();
+            let input = running.core.software(started)?;
+            let bytes = input.handle_transfer(started, write, read);
+            running.front.send(&Packet::Done(Some(bytes.clone())));
+            (self.port.record).transfer(started, now(), write, Some(&bytes));
+            Some(())
+        })?
+    }
+
+    fn frame(&mut self, mut frame: Frame) -> Option<()> {
+        let (arrival, content) = self.in_software(|input| input.handle_frame(now(), &mut frame))?;
+        self.port.captures.offer_frame(&frame, arrival);
+        let frame = Arc::new(frame);
+        self.pass_on(&Picture::Frame(frame.clone()), arrival, content);
+        self.lent.push(frame);
+        let free = (self.lent.iter())
+            .position(|frame| Arc::strong_count(frame) == 1)
+            .or((self.lent.len() > SPARE_FRAMES).then_some(0));
+        if let Some(frame) = free.and_then(|at| Arc::into_inner(self.lent.remove(at))) {
+            self.reader.recycle(frame.into_bytes());
+        }
+        Some(())
+    }
+
+    fn stream(&self, mut packet: StreamPacket) -> Option<()> {
+        let (arrival, content) =
+            self.in_software(|input| input.handle_stream(now(), &mut packet))?;
+        self.port.captures.offer_stream(&packet, arrival);
+        self.pass_on(&Picture::Stream(Arc::new(packet)), arrival, content);
+        Some(())
+    }
+
+    fn pass_on(&self, picture: &Picture, arrival: Arrival, content: Content) {
+        (self.port.record).count_frame(arrival == Arrival::Undecryptable);
+        for output in &self.port.outputs {
+            output.relay(picture.clone(), content);
+        }
     }
 }

@@ -6,25 +6,23 @@ use hdcp_protocol::video::{Arrival, Frame, StreamPacket};
 use hdcp_protocol::{Code, Fault};
 use parking_lot::Mutex;
 
-use super::Input;
-
 const CAPTURES_PER_PORT: usize = 4;
 /// A GVIF stream has no lines, so it is cut into the longest that a ring takes.
 const STREAM_LINE_BYTES: usize = 3 * 15_360;
 
 #[derive(Default)]
-pub(super) struct Captures(Mutex<(Vec<CaptureServer>, Descriptor)>);
+pub(super) struct Captures(Mutex<Open>);
 
-impl Input {
-    pub(crate) fn open_capture(&self, buffers: u32, bytes: u64) -> Result<Handles, Fault> {
-        let name = &self.config.name;
-        if self.socket.is_none() {
-            return Err(
-                Fault::new(Code::NotSupported, format!("{name} decrypts on its card"))
-                    .with_hint("Capture from the card itself."),
-            );
-        }
-        let servers = &mut self.captures.0.lock().0;
+#[derive(Default)]
+struct Open {
+    servers: Vec<CaptureServer>,
+    /// Kept for its memory.
+    descriptor: Descriptor,
+}
+
+impl Captures {
+    pub(super) fn open(&self, name: &str, buffers: u32, bytes: u64) -> Result<Handles, Fault> {
+        let servers = &mut self.0.lock().servers;
         servers.retain_mut(CaptureServer::is_open);
         if servers.len() == CAPTURES_PER_PORT {
             return Err(Fault::new(
@@ -36,9 +34,7 @@ impl Input {
         servers.push(server);
         Ok(handles)
     }
-}
 
-impl Captures {
     pub(super) fn offer_frame(&self, frame: &Frame, arrival: Arrival) {
         self.offer(0, frame.flags().avmute, arrival, frame.periods());
     }
@@ -62,16 +58,17 @@ impl Captures {
         arrival: Arrival,
         periods: impl Iterator<Item = (Period, &'a [u8])> + Clone,
     ) {
-        let (servers, descriptor) = &mut *self.0.lock();
+        let Open {
+            servers,
+            descriptor,
+        } = &mut *self.0.lock();
         if servers.is_empty() || arrival == Arrival::Undecryptable {
             return;
         }
         descriptor.clear();
-        (
-            descriptor.stream_id,
-            descriptor.avmute,
-            descriptor.was_encrypted,
-        ) = (id, avmute, arrival == Arrival::Decrypted);
+        descriptor.stream_id = id;
+        descriptor.avmute = avmute;
+        descriptor.was_encrypted = arrival == Arrival::Decrypted;
         let described = periods
             .clone()
             .filter(|(_, data)| !data.is_empty())

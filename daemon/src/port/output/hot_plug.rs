@@ -1,59 +1,42 @@
 //! Where an output learns of its sink: a hot-plug line, or the cable.
 
-use hdcp_hardware::cable::{Source, SourceEvent};
+use hdcp_hardware::cable::PlugEvent;
 use hdcp_hardware::{DdcSpec, HotPlug};
-use hdcp_protocol::Fault;
-use hdcp_protocol::transmitter::Event;
+use hdcp_ports::output::OutputEvent;
+use hdcp_protocol::Link;
 
-use super::{Core, Output};
-use crate::port::now;
+use super::shared::Shared;
 
-impl Output {
-    pub(super) fn set_hot_plug(&self, core: &mut Core, high: bool, fault: Option<Fault>) {
-        core.line_fault = fault;
-        core.machine.handle_event(now(), Event::HotPlug(high));
-        if !high {
-            core.sink_name.clear();
-            self.pairings.release(&self.config.name);
+pub(super) fn watch_line(port: &Shared, mut line: Box<dyn HotPlug>) {
+    let mut last = None;
+    while port.is_running() {
+        let sample = line.sample();
+        // A pulse ends the session even if the line is high again, and the loss is reported.
+        if sample.as_ref().is_ok_and(|level| level.dropped) {
+            port.tell(OutputEvent::HotPlug(Ok(false)));
+            last = None;
         }
-    }
-
-    pub(super) fn watch_line(&self, mut line: Box<dyn HotPlug>) {
-        let mut last = None;
-        while !self.core.lock().stopped {
-            let sample = line.sample();
-            // A line that is polled must not wake the bus thread each time.
-            if last.as_ref() != Some(&sample) || sample.as_ref().is_ok_and(|level| level.dropped) {
-                match sample.clone() {
-                    Ok(level) => {
-                        // A pulse ends the session even if the line is high again, and the loss is reported.
-                        if level.dropped {
-                            self.update(|core| self.set_hot_plug(core, false, None));
-                        }
-                        self.update(|core| self.set_hot_plug(core, level.high, None));
-                    }
-                    Err(fault) => self.update(|core| self.set_hot_plug(core, false, Some(fault))),
-                }
-            }
-            last = Some(sample);
-            self.stopping.wait_for(&*line);
+        // A line that is polled must not wake the bus thread each time.
+        let high = sample.map(|level| level.high);
+        if last.as_ref() != Some(&high) {
+            port.tell(OutputEvent::HotPlug(high.clone()));
+            last = Some(high);
         }
+        port.wake_hot_plug.wait_for(&*line);
     }
+}
 
-    pub(super) fn watch_cable(&self, cable: &Source) {
-        let DdcSpec::Cable(path) = self.config.wiring.ddc() else {
-            return;
-        };
-        cable.run(path.clone(), |event| match event {
-            SourceEvent::HotPlug(high) => self.update(|core| self.set_hot_plug(core, high, None)),
-            SourceEvent::Failed(fault) => {
-                self.update(|core| self.set_hot_plug(core, false, Some(fault)))
-            }
-            SourceEvent::Message(message) if self.config.link == hdcp_protocol::Link::Gvif => {
-                self.record.message(false, &message);
-                self.tell(Event::Message(message));
-            }
-            _ => {}
-        });
-    }
+pub(super) fn watch_cable(port: &Shared) {
+    let (Some(cable), DdcSpec::Cable(path)) = (&port.cable, port.config.wiring.ddc()) else {
+        return;
+    };
+    cable.run(path.clone(), |event| match event {
+        PlugEvent::HotPlug(high) => port.tell(OutputEvent::HotPlug(Ok(high))),
+        PlugEvent::Failed(fault) => port.tell(OutputEvent::HotPlug(Err(fault))),
+        PlugEvent::Message(message) if port.config.link == Link::Gvif => {
+            port.record.message(false, &message);
+            port.tell(OutputEvent::Message(message));
+        }
+        _ => {}
+    });
 }

@@ -1,219 +1,97 @@
-//! A cable output's scan thread: a repeater's frames, and black ones when there are no others.
+//! A cable output's scan thread: it sends what its schedule says.
 
-use std::sync::{Arc, LazyLock};
-use std::time::Duration;
-
-use hdcp_cipher::{Period, packet};
 use hdcp_hardware::cable::Wire;
-use hdcp_protocol::transmitter::Event;
-use hdcp_protocol::video::{Content, Flags, Frame, StreamPacket, StreamTreatment, Treatment};
-use hdcp_protocol::{Fault, Link};
+use hdcp_ports::output::Origin;
+use hdcp_protocol::Link;
+use hdcp_protocol::video::{Flags, Frame};
 
-use super::Output;
-use super::video::{State, Video};
-use super::wire::Staging;
-use crate::port::now;
+use super::schedule::Job;
+use super::shared::{Shared, sleep};
+use super::staging::{BLACK_WORDS, Data, Staging};
+use crate::port::clock::now;
+use crate::port::repeater::Picture;
 
-const FRAME_TIME: Duration = Duration::from_nanos(16_666_667);
-/// Black must not flicker between the frames of a film.
-const AFTER_CONTENT: Duration = Duration::from_millis(100);
-/// An output that is this far behind its repeater's input drops its oldest frames.
-const QUEUE_FRAMES: usize = 256;
-const QUEUE_BYTES: usize = 100 << 20;
-
-static BLACK: LazyLock<Frame> = LazyLock::new(|| Frame::black(true));
-pub(super) static NULL_PACKET: LazyLock<[u8; packet::BYTES]> = LazyLock::new(packet::null);
-const BLACK_WORDS: [u8; 15] = [0; 15];
-
-/// Something that a repeater's input has received, now in the clear.
-#[derive(Clone)]
-pub(in crate::port) enum Relayed {
-    Frame(Arc<Frame>, Content),
-    Stream(Arc<StreamPacket>, Content),
-}
-
-impl Relayed {
-    fn size(&self) -> usize {
-        match self {
-            Self::Frame(frame, _) => frame.as_bytes().len(),
-            Self::Stream(packet, _) => packet.data.len(),
-        }
-    }
-}
-
-impl State {
-    /// A frame is going out on this stream, so no black one is needed for a while.
-    pub(super) fn postpone_black(&mut self, id: u16) {
-        self.idle
-            .iter_mut()
-            .filter(|(known, _)| *known == id)
-            .for_each(|(_, due)| *due = now() + AFTER_CONTENT);
-    }
-}
-
-enum Job {
-    Relay(Relayed),
-    Black(u16),
-}
-
-impl Video {
-    fn next_job(&self) -> Option<Job> {
-        let mut state = self.state.lock();
-        while !state.stopped {
-            if state.signal.is_none() {
-                state.queue.clear();
-                self.changed.wait(&mut state);
-            } else if let Some(relayed) = state.queue.pop_front() {
-                return Some(Job::Relay(relayed));
-            } else if let Some((id, due)) = state.idle.iter_mut().min_by_key(|(_, due)| *due) {
-                let wait = *due - now();
-                if wait.is_zero() {
-                    // Ticks keep their rhythm, but those that were missed are not made up.
-                    *due = if now() - *due < FRAME_TIME {
-                        *due
-                    } else {
-                        now()
-                    } + FRAME_TIME;
-                    return Some(Job::Black(*id));
-                }
-                self.changed.wait_for(&mut state, wait);
-            } else {
-                self.changed.wait(&mut state);
+pub(super) fn run(port: &Shared) {
+    let Some(cable) = &port.cable else { return };
+    let mut staging = Staging::default();
+    while let Some(job) = next_job(port) {
+        // The wire is taken first, since frames must be sent in the order they were begun.
+        let Some(wire) = cable.wire() else { continue };
+        let scan = Scan {
+            port,
+            wire,
+            staging: &mut staging,
+        };
+        match job {
+            Job::Black(_) if scan.wire.is_backed_up() => None,
+            Job::Black(id) if port.config.link == Link::Gvif => {
+                scan.stream(id, &BLACK_WORDS, Origin::Idle)
             }
-        }
-        None
-    }
-}
-
-impl Output {
-    /// Queues a frame from the repeater's input. It never waits.
-    pub(in crate::port) fn relay(&self, relayed: Relayed) {
-        let Some(video) = self.video.as_ref().filter(|_| self.cable.is_some()) else {
-            return;
-        };
-        let mut state = video.state.lock();
-        state.queue.push_back(relayed);
-        while state.queue.len() > QUEUE_FRAMES
-            || state.queue.len() > 1
-                && state.queue.iter().map(Relayed::size).sum::<usize>() > QUEUE_BYTES
-        {
-            state.queue.pop_front();
-        }
-        video.changed.notify_one();
-    }
-
-    pub(super) fn run_scan(&self) {
-        let (Some(video), Some(cable)) = (&self.video, &self.cable) else {
-            return;
-        };
-        let mut staging = Staging::default();
-        while let Some(job) = video.next_job() {
-            let wanted = |wire: &Wire<'_>| matches!(job, Job::Relay(_)) || !wire.is_backed_up();
-            let Some(wire) = cable.wire().filter(wanted) else {
-                continue;
-            };
-            // The wire is released before the machine is told anything.
-            let _ = self.following_cipher(video, || self.scan(video, wire, &mut staging, job));
-        }
-    }
-
-    /// Sends a frame, then follows up a new Ri or Pj, a stream gone clear or a counter that has run out.
-    pub(super) fn following_cipher<T>(
-        &self,
-        video: &Video,
-        send: impl FnOnce() -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
-        let before = video.outlook();
-        let result = send().inspect_err(|fault| self.tell(Event::Failed(fault.clone())));
-        if video.outlook() != before {
-            self.update(|core| self.read_engine(core));
-        }
-        result
-    }
-
-    fn scan(
-        &self,
-        video: &Video,
-        mut wire: Wire<'_>,
-        staging: &mut Staging,
-        job: Job,
-    ) -> Result<(), Fault> {
-        let mut state = video.state.lock();
-        let Some(hdmi) = state.signal else {
-            return Ok(());
-        };
-        let (id, frame, words, content) = match &job {
-            Job::Black(id) => (*id, &*BLACK, &BLACK_WORDS[..], Content::Black),
-            Job::Relay(Relayed::Frame(frame, content)) => (0, &**frame, &[][..], *content),
-            Job::Relay(Relayed::Stream(packet, content)) => {
-                (packet.id, &*BLACK, &packet.data[..], *content)
+            Job::Black(_) => scan.frame(None, Origin::Idle),
+            Job::Relay(Picture::Frame(frame), origin) => scan.frame(Some(&frame), origin),
+            Job::Relay(Picture::Stream(packet), origin) => {
+                scan.stream(packet.id, &packet.data, origin)
             }
         };
-        let content = if state.guarded && content == Content::Unprotected {
-            Content::Own
-        } else {
-            content
-        };
-        let relayed = matches!(job, Job::Relay(_));
-        if relayed {
-            state.postpone_black(id);
-        }
-        let withheld = if self.config.link == Link::Gvif {
-            let StreamTreatment {
-                withheld,
-                symbols,
-                cipher,
-                ..
-            } = state.encryptor.begin_stream(id, content, words.len())?;
-            drop(state);
-            staging.stream(
-                &mut wire,
-                id,
-                &symbols,
-                if withheld { black_words(words) } else { words },
-                cipher,
-            );
-            withheld
-        } else {
-            let avmute = frame.flags().avmute;
-            let Treatment {
-                withheld, cipher, ..
-            } = state
-                .encryptor
-                .begin_frame(content, avmute, frame.first_pixel())?;
-            drop(state);
-            let flags = Flags::new(cipher.is_some(), avmute, hdmi);
-            staging.frame(
-                &mut wire,
-                flags,
-                fitted(if withheld { &BLACK } else { frame }, hdmi),
-                cipher,
-            );
-            withheld
-        };
-        if relayed {
-            self.record.count_frame(withheld);
-        }
-        Ok(())
     }
 }
 
-/// What takes the place of a withheld piece of a stream. It may not use more counters than that.
-pub(super) fn black_words(withheld: &[u8]) -> &'static [u8] {
-    &BLACK_WORDS[..withheld.len().min(BLACK_WORDS.len())]
+/// Waits for a job. `None` once the port has stopped.
+fn next_job(port: &Shared) -> Option<Job> {
+    let mut lock = port.running.lock();
+    loop {
+        let running = lock.as_mut()?;
+        let due = if running.hdmi.is_none() {
+            running.schedule.drop_relayed();
+            None
+        } else if let Some(job) = running.schedule.next_job(now()) {
+            return Some(job);
+        } else {
+            running.schedule.next_due()
+        };
+        sleep(&port.wake_scan, &mut lock, due);
+    }
 }
 
-pub(super) fn black_periods(hdmi: bool) -> impl Iterator<Item = (Period, &'static [u8])> + Clone {
-    fitted(&BLACK, hdmi)
+/// The turn to send one frame. A frame that cannot be begun is left out: the core knows why.
+struct Scan<'a> {
+    port: &'a Shared,
+    wire: Wire<'a>,
+    staging: &'a mut Staging,
 }
 
-/// DVI has no data islands, and HDMI needs one for the sink's link check (section 2.6).
-fn fitted(frame: &Frame, hdmi: bool) -> impl Iterator<Item = (Period, &[u8])> + Clone {
-    let lacks_island = hdmi && frame.periods().all(|(period, _)| period == Period::Video);
-    let null = lacks_island.then_some((Period::Island, &NULL_PACKET[..]));
-    null.into_iter().chain(
-        frame
-            .periods()
-            .filter(move |(period, _)| hdmi || *period == Period::Video),
-    )
+impl Scan<'_> {
+    /// Sends `frame`, or with `None` a black one.
+    fn frame(mut self, frame: Option<&Frame>, origin: Origin) -> Option<()> {
+        let avmute = frame.is_some_and(|frame| frame.flags().avmute);
+        let first_pixel = frame.map_or(0, Frame::first_pixel);
+        let begun = self.port.begin(0, origin, |running| {
+            let treatment = running
+                .core
+                .begin_frame(now(), origin, avmute, first_pixel)?;
+            Ok(running.hdmi.map(|hdmi| (treatment, hdmi)))
+        });
+        let (treatment, hdmi) = begun?.ok()??;
+        self.count(origin, treatment.withheld);
+        let flags = Flags::new(treatment.cipher.is_some(), avmute, hdmi);
+        let frame = frame.filter(|_| !treatment.withheld);
+        let sent = (self.staging).own_frame(&mut self.wire, flags, frame, treatment.cipher);
+        sent.then_some(())
+    }
+
+    fn stream(mut self, id: u16, data: &[u8], origin: Origin) -> Option<()> {
+        let begun = self.port.begin(id, origin, |running| {
+            running.core.begin_stream(now(), origin, id, data.len())
+        });
+        let treatment = begun?.ok()?;
+        self.count(origin, treatment.withheld);
+        let sent = (self.staging).stream(&mut self.wire, id, Data::Ours(data), treatment);
+        sent.then_some(())
+    }
+
+    fn count(&self, origin: Origin, withheld: bool) {
+        if origin != Origin::Idle {
+            self.port.record.count_frame(withheld);
+        }
+    }
 }
