@@ -3,24 +3,12 @@
 use hdcp_client::service::Caller;
 use hdcp_protocol::{Code, Fault};
 use nix::unistd::{Group, geteuid};
-use serde::Deserialize;
 
-#[derive(Clone, Debug, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[derive(Clone, Debug)]
 pub(crate) struct Access {
     pub(crate) group: String,
     pub(crate) admin_group: String,
     pub(crate) leases_per_user: usize,
-}
-
-impl Default for Access {
-    fn default() -> Self {
-        Self {
-            group: "hdcp".into(),
-            admin_group: "hdcp-admin".into(),
-            leases_per_user: 64,
-        }
-    }
 }
 
 /// A group by name or number. It is looked up each time, so that a new group needs no restart.

@@ -7,7 +7,7 @@ use clap::{CommandFactory, Parser};
 use hdcp_protocol::{Code, Fault};
 
 use crate::config;
-use crate::{check, demo, logging, process, run, runtime};
+use crate::{check, logging, process, run, runtime};
 
 /// HDCP 2.3 and 1.4 for HDMI output and capture cards.
 ///
@@ -17,7 +17,7 @@ use crate::{check, demo, logging, process, run, runtime};
 #[command(name = "hdcpd", version)]
 struct Arguments {
     /// The configuration
-    #[arg(long, value_name = "FILE", default_value = "/etc/hdcpd/hdcpd.toml")]
+    #[arg(long, value_name = "FILE", default_value = config::INSTALLED)]
     config: PathBuf,
     /// Examine the configuration, keys, permissions, adapters and sinks, and exit
     #[arg(long, group = "task")]
@@ -25,6 +25,12 @@ struct Arguments {
     /// Print the findings of --check as JSON
     #[arg(long, requires = "check")]
     json: bool,
+    /// With --check: print the unit's Receiver ID and KSVs, and fail on any published test key
+    #[arg(long, requires = "check")]
+    production: bool,
+    /// With --check, as root: the user who must be able to read the files [default: hdcpd, for the installed configuration]
+    #[arg(long, value_name = "NAME", requires = "check")]
+    user: Option<String>,
     /// Run with virtual displays and test keys; needs no root, bus or configuration
     #[arg(long, group = "task")]
     demo: bool,
@@ -49,7 +55,12 @@ pub(crate) fn main() -> ExitCode {
         return crate::store::serve(folder);
     }
     if arguments.check {
-        return check::report(&arguments.config, arguments.json);
+        let findings = check::examine(&check::Request {
+            file: &arguments.config,
+            production: arguments.production,
+            user: arguments.user.as_deref(),
+        });
+        return check::report(&findings, arguments.json);
     }
     let log = logging::start(arguments.demo);
     let result = if let Some(folder) = &arguments.generate {
@@ -59,7 +70,7 @@ pub(crate) fn main() -> ExitCode {
     } else if arguments.blank {
         blank(&arguments.config)
     } else if arguments.demo {
-        runtime::on_runtime(demo::run(arguments.once))
+        demo(arguments.once)
     } else {
         process::prepare();
         runtime::on_runtime(run::serve(&arguments.config))
@@ -73,6 +84,19 @@ pub(crate) fn main() -> ExitCode {
     } else {
         ExitCode::FAILURE
     }
+}
+
+#[cfg(feature = "demo")]
+fn demo(once: bool) -> Result<(), Fault> {
+    runtime::on_runtime(crate::demo::run(once))
+}
+
+#[cfg(not(feature = "demo"))]
+fn demo(_once: bool) -> Result<(), Fault> {
+    Err(
+        Fault::new(Code::NotSupported, "this hdcpd was built without the demo")
+            .with_hint("Build it with the feature `demo`, or cable a port to `hdcp-lab display`."),
+    )
 }
 
 /// Reads no key, and tries every card before it reports a failure.

@@ -11,6 +11,8 @@ use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
 use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields};
 use tracing_subscriber::registry::LookupSpan;
 
+use crate::printable::printable;
+
 const BACKLOG: usize = 1024;
 
 /// An empty line ends the log.
@@ -61,21 +63,6 @@ impl<S: Subscriber + for<'a> LookupSpan<'a>, N: for<'a> FormatFields<'a> + 'stat
     }
 }
 
-/// Text that can neither start a new line nor steer a terminal.
-pub(crate) fn printable(text: &str) -> String {
-    let steers =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars()
-        .map(|c| {
-            if steers(c) {
-                c.escape_default().to_string()
-            } else {
-                c.to_string()
-            }
-        })
-        .collect()
-}
-
 pub(crate) struct Log {
     queue: Queue,
     ended: Receiver<()>,
@@ -112,16 +99,5 @@ impl Log {
     pub(crate) fn finish(self) {
         let _ = self.queue.0.try_send(Vec::new());
         let _ = self.ended.recv_timeout(Duration::from_secs(1));
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn control_characters_stay_text() {
-        assert_eq!(
-            super::printable("té\n<3>\x1b[2J\u{202e}"),
-            r"té\n<3>\u{1b}[2J\u{202e}"
-        );
     }
 }

@@ -5,6 +5,7 @@ mod check;
 mod cli;
 mod config;
 mod daemon;
+#[cfg(feature = "demo")]
 mod demo;
 mod endpoints;
 mod files;
@@ -13,6 +14,7 @@ mod logging;
 mod panic;
 mod port;
 mod port_set;
+mod printable;
 mod process;
 mod run;
 mod runtime;

@@ -5,7 +5,8 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::{logging, systemd};
+use crate::printable::printable;
+use crate::systemd;
 
 /// The thread that panicked may hold a port's lock for ever.
 const TIME_TO_MAKE_SAFE: Duration = Duration::from_millis(500);
@@ -21,7 +22,7 @@ pub(crate) fn abort_after(remedies: impl Fn() -> Vec<Remedy> + Send + Sync + 'st
         let name = thread.name().unwrap_or("unnamed");
         let why = format!("ending all protection, since the thread {name} {panic}");
         // The log's own thread may be the one that died, or may not get to it in time.
-        let _ = writeln!(std::io::stderr(), "error: {}", logging::printable(&why));
+        let _ = writeln!(std::io::stderr(), "error: {}", printable(&why));
         systemd::failing(&why);
         let remedies = remedies.clone();
         let spawn = |work: Remedy| std::thread::Builder::new().spawn(work).ok();

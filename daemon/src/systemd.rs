@@ -33,7 +33,7 @@ pub(crate) fn stopping() {
 }
 
 pub(crate) fn failing(why: &str) {
-    notify(&[NotifyState::Status(&crate::logging::printable(why))]);
+    notify(&[NotifyState::Status(&crate::printable::printable(why))]);
 }
 
 /// Keeps the status line current.
@@ -87,5 +87,5 @@ fn status_line(status: &Status) -> String {
     if let Some(problem) = status.problems.first() {
         line += &format!("; {}", problem.message);
     }
-    crate::logging::printable(&line)
+    crate::printable::printable(&line)
 }

@@ -143,3 +143,30 @@ fn an_srm_belongs_to_its_trust_anchor() {
     );
     assert_eq!(stored(site.daemon("box", "")), 1);
 }
+
+#[test]
+fn an_srm_revokes_however_its_file_was_saved() {
+    let (srm, old) = (published_srm(), published_hdcp1_srm());
+    let rows = |digits: String| {
+        digits
+            .as_bytes()
+            .chunks(60)
+            .collect::<Vec<_>>()
+            .join(&b"\r\n"[..])
+    };
+    let files = [
+        [&srm[..], b"\n"].concat(),
+        [&srm[..], b"x"].concat(),
+        [srm.clone(), vec![0xff; 4000]].concat(),
+        [old.clone(), vec![0; 69], srm.clone()].concat(),
+        [&srm[..], &old[..20]].concat(),
+        rows(hex::encode_upper(&srm)),
+    ];
+    for file in files {
+        let site = Site::default();
+        let _display = site.display("out0", Setup::display());
+        site.file("firmware.bin", file);
+        let config = format!("firmware_srm = 'firmware.bin'\n{}", output("out0"));
+        site.daemon("box", &config).failing("out0", "revoked");
+    }
+}

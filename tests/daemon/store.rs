@@ -301,3 +301,47 @@ fn assert_paired(site: &Site) {
     site.daemon("box", &output("out0")).enabled("out0");
     assert_eq!(count(&display, "AKE_No_Stored_km"), 0);
 }
+
+#[test]
+fn a_failure_that_is_not_damage_moves_nothing_aside() {
+    let tools = Site::default();
+    let library = tools.path("disk.so").display().to_string();
+    let source = concat!(env!("CARGO_MANIFEST_DIR"), "/daemon/failing_disk.c");
+    shell(&["cc", "-shared", "-fPIC", source, "-o", &library]);
+    for fault in ["panic", "abort", "read-eio", "write-eio", "enospc"] {
+        for reach in ["", "all-"] {
+            let site = Site::default();
+            let state = unpack_store(&site, "format-1-paired");
+            let switch = site.file("fault", format!("{reach}{fault}"));
+            let config = site.config("box", "keys.facsimile = true");
+            let mut command = Daemon::command(&config);
+            command
+                .env("LD_PRELOAD", &library)
+                .env("DISK_FAULT", &switch)
+                .env("DISK_FOLDER", &state);
+            let mut daemon = Daemon::start_as(&mut command, config, site.path("box.sock"));
+            let update = ["srm", "update", &site.file("srm", published_hdcp1_srm())];
+            daemon.ctl(&update).refused("store-failed");
+            fs::remove_file(&switch).unwrap();
+            daemon.ctl(&update).ok();
+            daemon.restart(Signal::SIGTERM);
+            assert!(!state.join("sled.damaged").exists(), "{reach}{fault}");
+            let pairings = daemon.ctl(&["pairing", "list"]).ok();
+            assert!(pairings.contains(R2), "{reach}{fault}");
+        }
+    }
+}
+
+#[test]
+fn a_read_only_disk_gives_its_pairings() {
+    if !is_root() {
+        return;
+    }
+    let site = Site::default();
+    let mount = Mount(unpack_store(&site, "format-1-paired").display().to_string());
+    if run(Command::new("mount").args(["--bind", "-o", "ro", &mount.0, &mount.0])).status != Some(0)
+    {
+        return eprintln!("SKIPPED: this machine does not allow mounts");
+    }
+    assert_paired(&site);
+}

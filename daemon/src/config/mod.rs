@@ -4,22 +4,28 @@ mod firmware_srm;
 mod keys;
 mod port;
 mod port_table;
+mod published;
+mod text;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use hdcp_protocol::keys::decode_text;
-use hdcp_protocol::{Code, Fault};
+use hdcp_protocol::Fault;
 use serde::Deserialize;
 use toml::Spanned;
 
 pub(crate) use self::firmware_srm::FirmwareSrm;
 pub(crate) use self::keys::KeyRing;
-use self::keys::KeysTable;
+use self::keys::{KeysTable, Purpose};
 pub(crate) use self::port::PortConfig;
 use self::port_table::PortTable;
+pub(crate) use self::published::KeyKind;
+pub(crate) use self::text::ConfigText;
+use self::text::{invalid, text_or_number};
 use crate::access::Access;
-use crate::files;
+
+/// The file that the unit runs on.
+pub(crate) const INSTALLED: &str = "/etc/hdcpd/hdcpd.toml";
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -31,9 +37,32 @@ struct File {
     #[serde(default)]
     keys: KeysTable,
     #[serde(default)]
-    access: Access,
+    access: AccessTable,
     #[serde(default)]
     port: Vec<Spanned<PortTable>>,
+}
+
+#[derive(Deserialize)]
+struct GroupName(#[serde(deserialize_with = "text_or_number")] String);
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct AccessTable {
+    group: Option<GroupName>,
+    admin_group: Option<GroupName>,
+    leases_per_user: Option<usize>,
+}
+
+impl From<AccessTable> for Access {
+    fn from(table: AccessTable) -> Self {
+        let name =
+            |group: Option<GroupName>, usual: &str| group.map_or(usual.into(), |name| name.0);
+        Self {
+            group: name(table.group, "hdcp"),
+            admin_group: name(table.admin_group, "hdcp-admin"),
+            leases_per_user: table.leases_per_user.unwrap_or(64),
+        }
+    }
 }
 
 /// Where the daemon is reached, and keeps its state. Only a restart changes these.
@@ -54,94 +83,43 @@ pub(crate) struct Config {
     pub(crate) warnings: Vec<Fault>,
 }
 
-/// The text of a file, to name the line of a mistake.
-struct Source {
-    path: PathBuf,
-    text: String,
-}
-
-fn invalid(facts: impl Into<String>, hint: &'static str) -> Fault {
-    Fault::new(Code::ConfigInvalid, facts).with_hint(hint)
-}
-
-fn require(holds: bool, facts: &str, hint: &'static str) -> Result<(), Fault> {
-    if holds {
-        Ok(())
-    } else {
-        Err(invalid(facts, hint))
-    }
-}
-
-impl Source {
-    fn read(path: &Path) -> Result<Self, Fault> {
-        let unreadable = |error: std::io::Error| {
-            invalid(
-                error.to_string(),
-                "Name a readable file with --config, or try `hdcpd --demo`.",
-            )
-            .about(path.display())
-        };
-        let bytes = files::read(path).map_err(unreadable)?;
-        let text = decode_text(&bytes).ok_or_else(|| {
-            let plain = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
-            let end = plain
-                .find(|c: char| c.is_control() && !c.is_whitespace())
-                .unwrap_or(plain.len());
-            let line = plain[..end].matches('\n').count() + 1;
-            invalid(
-                format!("line {line} is not UTF-8 or UTF-16 text"),
-                "Save the file as UTF-8.",
-            )
-            .about(path.display())
-        })?;
-        Ok(Self {
-            path: std::path::absolute(path).map_err(unreadable)?,
-            text: text.to_string(),
-        })
-    }
-
-    fn folder(&self) -> &Path {
-        self.path.parent().unwrap_or(Path::new("/"))
-    }
-
-    fn at(&self, span: Range<usize>, fault: Fault) -> Fault {
-        let line = self
-            .text
-            .bytes()
-            .take(span.start)
-            .filter(|&byte| byte == b'\n')
-            .count()
-            + 1;
-        fault.about(format_args!("{}, line {line}", self.path.display()))
-    }
-
-    fn parse(&self) -> Result<File, Fault> {
-        toml::from_str(&self.text).map_err(|error| {
-            let facts = error.message().trim_end_matches('.');
-            self.at(
-                error.span().unwrap_or_default(),
-                Fault::new(Code::ConfigInvalid, facts),
-            )
-        })
-    }
-}
-
 /// The ports alone. No other file is read.
 pub(crate) fn ports_of(path: &Path) -> Result<Vec<PortConfig>, Fault> {
-    let source = Source::read(path)?;
-    port_table::resolve(&source, source.parse()?.port)
+    ports_in(&ConfigText::read(path)?)
+}
+
+pub(crate) fn ports_in(text: &ConfigText) -> Result<Vec<PortConfig>, Fault> {
+    port_table::resolve(text, text.parse::<File>()?.port)
 }
 
 impl Config {
     pub(crate) fn load(path: &Path) -> Result<Self, Fault> {
-        let source = Source::read(path)?;
-        let (file, folder) = (source.parse()?, source.folder());
+        Self::load_for(path, Purpose::Run)
+    }
+
+    /// Goes on without the credentials that only the unit has, so the result must not be run.
+    pub(crate) fn load_to_check(path: &Path) -> Result<Self, Fault> {
+        Self::load_for(path, Purpose::Check)
+    }
+
+    fn load_for(path: &Path, purpose: Purpose) -> Result<Self, Fault> {
+        let source = ConfigText::read(path)?;
+        let (file, folder) = (source.parse::<File>()?, source.folder());
         let spans: Vec<Range<usize>> = file.port.iter().map(Spanned::span).collect();
         let mut ports = port_table::resolve(&source, file.port)?;
         let mut warnings = Vec::new();
-        let keys = file.keys.load(folder, &mut warnings)?;
-        for (port, span) in ports.iter_mut().zip(spans) {
-            port.load(&keys).map_err(|fault| source.at(span, fault))?;
+        let keys = file.keys.load(folder, purpose, &mut warnings)?;
+        for (port, span) in ports.iter_mut().zip(spans.clone()) {
+            port.load(&keys, &mut warnings)
+                .map_err(|fault| source.at(span, fault))?;
+        }
+        for output in &ports {
+            let is_its_input =
+                |(input, _): &(&PortConfig, _)| output.input.as_ref() == Some(&input.name);
+            if let Some((input, span)) = ports.iter().zip(&spans).find(is_its_input) {
+                (input.check_feeds(output, &keys))
+                    .map_err(|fault| source.at(span.clone(), fault))?;
+            }
         }
         let bus = match file
             .bus
@@ -176,7 +154,7 @@ impl Config {
                     Vec::from_iter(chosen(path).map(FirmwareSrm::named))
                 }),
             keys,
-            access: file.access,
+            access: file.access.into(),
             ports,
             warnings,
         })

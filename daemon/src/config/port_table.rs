@@ -8,10 +8,13 @@ use hdcp_client::Role;
 use hdcp_hardware::{DdcSpec, Direction, EngineSpec, HotPlugSpec, Layout, Wiring};
 use hdcp_protocol::keys::{Anchors, Keys};
 use hdcp_protocol::{Fault, Link, MAX_STREAMS, Stream, Version};
-use serde::Deserialize;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
-use super::{PortConfig, Source, invalid, require};
+use super::port::PortConfig;
+use super::text::{ConfigText, invalid, require, text_or_number};
+use crate::printable::steers_terminal;
 
 const MAX_PORTS: usize = 1024;
 const MAX_NAME_BYTES: usize = 64;
@@ -41,28 +44,35 @@ enum LinkName {
     Gvif,
 }
 
-#[derive(Clone, Copy, Default, Deserialize)]
-enum VersionName {
-    #[default]
-    #[serde(rename = "auto")]
-    Auto,
-    #[serde(rename = "1.4")]
-    V1,
-    #[serde(rename = "2.2", alias = "2.3")]
-    V2,
+/// The version that a port is pinned to.
+#[derive(Clone, Copy, Default)]
+struct Pinned(Option<Version>);
+
+impl<'de> Deserialize<'de> for Pinned {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        match text_or_number(input)?.as_str() {
+            "auto" => Ok(Self(None)),
+            "1.4" => Ok(Self(Some(Version::V1))),
+            "2.2" | "2.3" => Ok(Self(Some(Version::V2))),
+            other => Err(D::Error::custom(format_args!(
+                "version is {other:.32}, and must be 1.4, 2.2, 2.3 or \"auto\""
+            ))),
+        }
+    }
 }
 
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(try_from = "i64")]
+#[derive(Clone, Copy, Default)]
 struct ContentType(u8);
 
-impl TryFrom<i64> for ContentType {
-    type Error = String;
-
-    fn try_from(value: i64) -> Result<Self, String> {
-        matches!(value, 0 | 1)
-            .then_some(Self(value as u8))
-            .ok_or_else(|| format!("content_type is {value}, and must be 0 or 1"))
+impl<'de> Deserialize<'de> for ContentType {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        match text_or_number(input)?.as_str() {
+            "0" => Ok(Self(0)),
+            "1" => Ok(Self(1)),
+            other => Err(D::Error::custom(format_args!(
+                "content_type is {other:.32}, and must be 0 or 1"
+            ))),
+        }
     }
 }
 
@@ -88,7 +98,7 @@ pub(super) struct PortTable {
     #[serde(default)]
     content_type: ContentType,
     #[serde(default)]
-    version: VersionName,
+    version: Pinned,
     advance_cipher: Option<bool>,
     #[serde(default)]
     link: LinkName,
@@ -102,7 +112,10 @@ pub(super) struct PortTable {
 /// The bus, the engine and the hot-plug source.
 type Devices = (DdcSpec, EngineSpec, Option<HotPlugSpec>);
 
-fn device<T: FromStr<Err = Fault>>(source: &Source, value: &Spanned<String>) -> Result<T, Fault> {
+fn device<T: FromStr<Err = Fault>>(
+    source: &ConfigText,
+    value: &Spanned<String>,
+) -> Result<T, Fault> {
     value
         .get_ref()
         .parse()
@@ -110,7 +123,7 @@ fn device<T: FromStr<Err = Fault>>(source: &Source, value: &Spanned<String>) -> 
 }
 
 impl PortTable {
-    fn devices(&self, source: &Source) -> Result<Devices, Fault> {
+    fn devices(&self, source: &ConfigText) -> Result<Devices, Fault> {
         let engine = self
             .engine
             .as_ref()
@@ -145,8 +158,9 @@ impl PortTable {
             .map(|stream| Stream::new(stream.id, stream.content_type.0))
             .collect();
 
-        let well_named = (1..=MAX_NAME_BYTES).contains(&self.name.len())
-            && crate::logging::printable(&self.name) == self.name;
+        let in_kernel = engine == EngineSpec::Kernel;
+        let well_named =
+            (1..=MAX_NAME_BYTES).contains(&self.name.len()) && !self.name.contains(steers_terminal);
         require(
             well_named,
             "the port's name is empty, too long or unprintable",
@@ -166,6 +180,16 @@ impl PortTable {
             self.content_type.0 == 0 || self.protect == Protect::Always,
             r#"`content_type` needs `protect = "always"`"#,
             "Set that, or let each lease name its type.",
+        )?;
+        require(
+            !in_kernel || self.protect != Protect::Ready,
+            "the kernel cannot authenticate and leave encryption off",
+            r#"Use `protect = "on-demand"` or `"always"`."#,
+        )?;
+        require(
+            !in_kernel || self.version.0.is_none(),
+            "the kernel chooses the version itself",
+            "Remove `version`. Type 1 always gets HDCP 2.",
         )?;
         require(
             !output || self.edid.is_none(),
@@ -202,16 +226,13 @@ impl PortTable {
             streams.push(Stream::new(0, 0));
         }
         Ok(PortConfig {
+            layout: self.card.clone().unwrap_or_default(),
             name: self.name,
             role,
             wiring: Wiring::new(direction, ddc, engine, hot_plug, self.card)?.relative_to(folder),
             always: (self.protect == Protect::Always).then_some(self.content_type.0),
             ready: self.protect == Protect::Ready,
-            pinned: match self.version {
-                VersionName::Auto => None,
-                VersionName::V1 => Some(Version::V1),
-                VersionName::V2 => Some(Version::V2),
-            },
+            pinned: self.version.0,
             advance_cipher: self.advance_cipher.unwrap_or(in_software),
             link: if gvif { Link::Gvif } else { Link::Hdmi },
             streams,
@@ -227,7 +248,7 @@ impl PortTable {
 
 /// Checks each port, and then the ports against each other.
 pub(super) fn resolve(
-    source: &Source,
+    source: &ConfigText,
     tables: Vec<Spanned<PortTable>>,
 ) -> Result<Vec<PortConfig>, Fault> {
     let (mut ports, mut spans, mut index, mut buses) =
@@ -251,7 +272,10 @@ pub(super) fn resolve(
                 )?;
                 // A cable has two ends, which may both be here.
                 let unshared = *ddc == DdcSpec::Card
-                    || buses.insert((ddc.to_string(), port.role == Role::Transmitter));
+                    || buses.insert((
+                        PathBuf::from(ddc.to_string()),
+                        port.role == Role::Transmitter,
+                    ));
                 require(
                     unshared,
                     &format!("two ports use {ddc}"),
@@ -271,6 +295,13 @@ pub(super) fn resolve(
                 .filter(|port| port.role == Role::Transmitter);
             let problem = match output {
                 None => "is not a transmitter port",
+                Some(output) if output.wiring.kernel_connector().is_some() => {
+                    let facts = format!(
+                        "the output {name:?} is a kernel port, which can neither be blanked nor list its devices"
+                    );
+                    let hint = "Give a repeater outputs on a card or a cable.";
+                    return Err(source.at(span, invalid(facts, hint)));
+                }
                 Some(output) if output.link != link => "has another `link`",
                 Some(output) => match output.input.replace(input.clone()) {
                     None => continue,
