@@ -8,7 +8,10 @@ use std::time::Duration;
 use hdcp_protocol::video::{Frame, StreamPacket};
 use hdcp_protocol::{Code, Fault, Protection, Status};
 
-use crate::{Device, Entry, Live, Picture, Port, Received, Setup};
+use crate::device::{Device, Picture, Received, Setup};
+use crate::live::Live;
+use crate::log::Entry;
+use crate::node::PortId;
 
 /// A display or AV receiver that listens on a cable until it is dropped.
 ///
@@ -28,7 +31,7 @@ impl Display {
 
     /// The state of its input.
     pub fn status(&self) -> Status {
-        self.with(|device, _| device.status(Port::Input))
+        self.with(|device, _| device.status(PortId::Input))
     }
 
     /// What has happened at its input. The times count from [`Live::origin`].
@@ -49,18 +52,23 @@ impl Display {
 impl Source {
     /// Connects to `cable`, whenever a sink listens there.
     pub fn start(cable: impl AsRef<Path>, setup: Setup) -> Self {
-        Self(Live::new(Device::new(setup)).connect(0, cable.as_ref()))
+        Self::start_device(cable, Device::new(setup))
+    }
+
+    /// The same for a device that has been prepared, as with an SRM.
+    pub fn start_device(cable: impl AsRef<Path>, device: Device) -> Self {
+        Self(Live::new(device).connect(0, cable.as_ref()))
     }
 
     /// The state of its output.
     pub fn status(&self) -> Status {
-        self.with(|device, _| device.status(Port::Output(0)))
+        self.with(|device, _| device.status(PortId::Output(0)))
     }
 
     /// Waits until the link is protected, or says why it is not after `limit`.
     pub fn wait_for_protection(&self, limit: Duration) -> Result<Status, Fault> {
         self.wait_until(limit, |device| {
-            device.status(Port::Output(0)).protection == Protection::Enabled
+            device.status(PortId::Output(0)).protection == Protection::Enabled
         });
         let status = self.status();
         if status.protection == Protection::Enabled {

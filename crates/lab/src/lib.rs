@@ -6,7 +6,7 @@
 //!
 //! ```
 //! use std::time::Duration;
-//! use hdcp_lab::{Device, Network, Port, Setup};
+//! use hdcp_lab::{Device, Network, PortId, Setup};
 //! use hdcp_protocol::Protection;
 //!
 //! let mut network = Network::default();
@@ -14,7 +14,7 @@
 //! let display = network.add(Device::new(Setup::display()));
 //! network.connect(source, 0, display);
 //! network.run_for(Duration::from_secs(1));
-//! assert_eq!(network.get(source).status(Port::Output(0)).protection, Protection::Enabled);
+//! assert_eq!(network.get(source).status(PortId::Output(0)).protection, Protection::Enabled);
 //! ```
 
 pub mod campaign;
@@ -30,9 +30,15 @@ mod node;
 pub mod recorder;
 pub mod rig;
 
-pub use device::{Device, Picture, Proof, Quirk, Received, Setup, made_up_ids};
+pub use device::{Device, Picture, Proof, Quirk, Received, Setup, SourceQuirk, made_up_ids};
 pub use equipment::{Display, Source};
 pub use live::Live;
-pub use log::{Entry, Event};
+pub use log::{Entry, Observation};
 pub use network::{CableId, Fate, Handle, Network};
-pub use node::{FRAME_TIME, Node, PACE_100_KHZ, Port};
+pub use node::{FRAME_TIME, Node, PACE_100_KHZ, PortId};
+
+// Re-exports, because `use` cannot reach a variant through a type alias.
+#[deprecated(note = "it is now `Observation`")]
+pub use log::Observation as Event;
+#[deprecated(note = "it is now `PortId`")]
+pub use node::PortId as Port;

@@ -13,7 +13,7 @@ use hdcp_hardware::cable::{Packet, Reader, Socket};
 use hdcp_protocol::{Code, Fault, Time};
 use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use crate::node::{Node, Port, bus_time, ms};
+use crate::node::{Node, PortId, bus_time, ms};
 
 const RECONNECT: Duration = ms(20);
 /// A far end that takes no byte for this long is unplugged.
@@ -29,7 +29,7 @@ struct Plug {
 
 struct State<N> {
     node: N,
-    plugs: BTreeMap<Port, Plug>,
+    plugs: BTreeMap<PortId, Plug>,
     pace: Duration,
     trouble: Option<Fault>,
     stopped: bool,
@@ -91,7 +91,7 @@ impl<N: Node> Live<N> {
         }
         self.spawn(move |shared| {
             while let Ok(stream) = socket.accept() {
-                shared.serve(Port::Input, stream);
+                shared.serve(PortId::Input, stream);
             }
         });
         Ok(self)
@@ -103,7 +103,7 @@ impl<N: Node> Live<N> {
         self.spawn(move |shared| {
             while !shared.state.lock().stopped {
                 match UnixStream::connect(&cable) {
-                    Ok(stream) => shared.serve(Port::Output(output), stream),
+                    Ok(stream) => shared.serve(PortId::Output(output), stream),
                     Err(error) => {
                         let fault = Fault::new(
                             Code::Unplugged,
@@ -121,7 +121,7 @@ impl<N: Node> Live<N> {
     }
 
     /// Drops a port's connection. The source's end connects again by itself.
-    pub fn unplug(&self, port: Port) {
+    pub fn unplug(&self, port: PortId) {
         self.shared
             .state
             .lock()
@@ -230,7 +230,7 @@ impl<N: Node> Shared<N> {
     }
 
     /// Runs one connection to its end.
-    fn serve(&self, port: Port, stream: UnixStream) {
+    fn serve(&self, port: PortId, stream: UnixStream) {
         let (stream, (queue, packets)) = (Arc::new(stream), mpsc::channel());
         let mut state = self.state.lock();
         if state.stopped || stream.set_write_timeout(Some(STALL_LIMIT)).is_err() {
@@ -262,7 +262,7 @@ impl<N: Node> Shared<N> {
         });
     }
 
-    fn write(&self, port: Port, mut stream: &UnixStream, packets: mpsc::Receiver<Packet>) {
+    fn write(&self, port: PortId, mut stream: &UnixStream, packets: mpsc::Receiver<Packet>) {
         for packet in packets {
             if packet.write_to(&mut stream).is_err() {
                 hang_up(stream);
@@ -276,8 +276,8 @@ impl<N: Node> Shared<N> {
         }
     }
 
-    fn read(&self, port: Port, stream: &UnixStream) -> std::io::Error {
-        let mut reader = if port == Port::Input {
+    fn read(&self, port: PortId, stream: &UnixStream) -> std::io::Error {
+        let mut reader = if port == PortId::Input {
             Reader::at_sink(stream)
         } else {
             Reader::at_source(stream)

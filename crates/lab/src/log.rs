@@ -8,7 +8,7 @@ use hdcp_protocol::v2::Message;
 use hdcp_protocol::video::Arrival;
 use hdcp_protocol::{Note, Time};
 
-use crate::Port;
+use crate::node::PortId;
 
 /// A log keeps this many of the newest entries.
 const MOST_ENTRIES: usize = 16_384;
@@ -20,15 +20,15 @@ pub struct Entry {
     /// When it ended.
     pub at: Time,
     /// Where.
-    pub port: Port,
+    pub port: PortId,
     /// What.
-    pub event: Event,
+    pub event: Observation,
 }
 
 /// Something that happened at a port.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Event {
+pub enum Observation {
     /// The hot-plug level.
     HotPlug(bool),
     /// An I2C transaction.
@@ -54,8 +54,8 @@ impl Entry {
     /// The HDCP 2 message that passed, in either direction. Its first byte is its id.
     pub fn message(&self) -> Option<&[u8]> {
         match &self.event {
-            Event::Message(message) => Some(&message[..]),
-            Event::Transfer {
+            Observation::Message(message) => Some(&message[..]),
+            Observation::Transfer {
                 address: ADDRESS,
                 write,
                 read: Some(read),
@@ -76,7 +76,7 @@ impl Entry {
 
     /// Whether it only reads a status register.
     pub fn is_poll(&self) -> bool {
-        matches!(&self.event, Event::Transfer { address: ADDRESS, write, read: Some(_) }
+        matches!(&self.event, Observation::Transfer { address: ADDRESS, write, read: Some(_) }
             if matches!(write[..], [] | [offset::RX_STATUS | offset::BCAPS | offset::BSTATUS | offset::RI | offset::PJ]))
     }
 }
@@ -129,25 +129,27 @@ impl fmt::Display for Entry {
             return write!(f, "{name}: {}", brief(&message[1..]));
         }
         match &self.event {
-            Event::HotPlug(high) => write!(f, "hot plug {}", if *high { "high" } else { "low" }),
-            Event::Transfer {
+            Observation::HotPlug(high) => {
+                write!(f, "hot plug {}", if *high { "high" } else { "low" })
+            }
+            Observation::Transfer {
                 address,
                 write,
                 read,
             } => f.write_str(&transfer(*address, write, read.as_deref())),
-            Event::Message(message) => write!(f, "unknown message: {}", brief(message)),
-            Event::Video(Arrival::Clear) => f.write_str("video is unencrypted"),
-            Event::Video(Arrival::Decrypted) => {
+            Observation::Message(message) => write!(f, "unknown message: {}", brief(message)),
+            Observation::Video(Arrival::Clear) => f.write_str("video is unencrypted"),
+            Observation::Video(Arrival::Decrypted) => {
                 f.write_str("video is encrypted, and is being decrypted")
             }
-            Event::Video(_) => f.write_str("video is encrypted, with no key for it"),
-            Event::Note(Note::Deadline { what, taken, limit }) => {
+            Observation::Video(_) => f.write_str("video is encrypted, with no key for it"),
+            Observation::Note(Note::Deadline { what, taken, limit }) => {
                 write!(f, "{what} took {taken:.1?} of {limit:?}")
             }
-            Event::Note(Note::Retried(fault)) => write!(f, "passed over: {fault}"),
-            Event::Note(Note::Failed(fault)) => write!(f, "failed: {fault}"),
-            Event::Note(_) => f.write_str("authentication begins"),
-            Event::Remark(text) => f.write_str(text),
+            Observation::Note(Note::Retried(fault)) => write!(f, "passed over: {fault}"),
+            Observation::Note(Note::Failed(fault)) => write!(f, "failed: {fault}"),
+            Observation::Note(_) => f.write_str("authentication begins"),
+            Observation::Remark(text) => f.write_str(text),
         }
     }
 }
@@ -156,7 +158,7 @@ impl fmt::Display for Entry {
 pub(crate) struct Log(pub(crate) VecDeque<Entry>);
 
 impl Log {
-    pub(crate) fn add(&mut self, at: Time, port: Port, event: Event) {
+    pub(crate) fn add(&mut self, at: Time, port: PortId, event: Observation) {
         if self.0.len() == MOST_ENTRIES {
             self.0.pop_front();
         }

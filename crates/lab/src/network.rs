@@ -8,7 +8,7 @@ use std::time::Duration;
 use hdcp_hardware::cable::Packet;
 use hdcp_protocol::Time;
 
-use crate::node::{Node, Port, bus_time};
+use crate::node::{Node, PortId, bus_time};
 
 /// Everything takes at least this long, so that no exchange can hold the clock still.
 const TICK: Duration = Duration::from_micros(1);
@@ -44,7 +44,7 @@ pub enum Fate {
 }
 
 type Tap = Box<dyn FnMut(Time, &mut Packet) -> Fate>;
-type End = (usize, Port);
+type End = (usize, PortId);
 
 struct Cable {
     /// The source's end, then the sink's.
@@ -99,7 +99,7 @@ impl Network {
 
     /// Cables an output of `source` to the input of `sink`, in place of any cable that either has.
     pub fn connect<A, B>(&mut self, source: Handle<A>, output: usize, sink: Handle<B>) -> CableId {
-        let ends = [(source.0, Port::Output(output)), (sink.0, Port::Input)];
+        let ends = [(source.0, PortId::Output(output)), (sink.0, PortId::Input)];
         self.serial += 1;
         let id = CableId(self.serial);
         for end in ends {
@@ -213,7 +213,7 @@ impl Network {
         else {
             return;
         };
-        let mut to = usize::from(from.1 != Port::Input);
+        let mut to = usize::from(from.1 != PortId::Input);
         let mut delay = bus_time(&packet, cable.pace);
         match cable
             .tap

@@ -13,17 +13,17 @@ pub const PACE_100_KHZ: Duration = Duration::from_micros(90);
 /// From one frame to the next, at 60 Hz.
 pub const FRAME_TIME: Duration = Duration::from_micros(16_667);
 
-/// A connector of a [`Node`].
+/// Names one of the ports of a [`Node`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
-pub enum Port {
+pub enum PortId {
     /// The sink's end of a cable.
     Input,
     /// The source's end of a cable.
     Output(usize),
 }
 
-impl fmt::Display for Port {
+impl fmt::Display for PortId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Input => f.pad("in"),
@@ -35,16 +35,16 @@ impl fmt::Display for Port {
 /// A piece of equipment. After each call that may change it, drain [`Node::poll_packet`].
 pub trait Node: Any + Send {
     /// A cable was plugged in or pulled out.
-    fn handle_plug(&mut self, now: Time, port: Port, plugged: bool);
+    fn handle_plug(&mut self, now: Time, port: PortId, plugged: bool);
 
     /// A packet arrived.
-    fn handle_packet(&mut self, now: Time, port: Port, packet: Packet);
+    fn handle_packet(&mut self, now: Time, port: PortId, packet: Packet);
 
     /// Lets time pass. Call it at [`Node::poll_timeout`] or later.
     fn handle_timeout(&mut self, now: Time);
 
     /// The next packet to send.
-    fn poll_packet(&mut self) -> Option<(Port, Packet)>;
+    fn poll_packet(&mut self) -> Option<(PortId, Packet)>;
 
     /// When to call [`Node::handle_timeout`].
     fn poll_timeout(&self) -> Option<Time>;

@@ -18,8 +18,8 @@ use super::tree::{Flaw, Member, SOURCE, Tree};
 use super::{Campaign, Ending, Outcome, Property, RECOVERY_LIMIT, Sabotage, keys};
 use crate::node::ms;
 use crate::{
-    CableId, Device, FRAME_TIME, Fate, Handle, Network, PACE_100_KHZ, Picture, Port, Proof, Quirk,
-    Setup,
+    CableId, Device, FRAME_TIME, Fate, Handle, Network, PACE_100_KHZ, Picture, PortId, Proof,
+    Quirk, Setup,
 };
 
 /// More steps than this for each device in one frame's time are a busy loop.
@@ -235,12 +235,12 @@ impl Run {
                 self.with(device, |sink, _| sink.add_quirk(quirk, Some(times)));
             }
             Incident::AskAgain(device) => {
-                self.with(device, |sink, now| sink.reauthenticate(now, Port::Input));
+                self.with(device, |sink, now| sink.reauthenticate(now, PortId::Input));
             }
             Incident::StartAgain(device) => {
                 let (parent, output) = self.member(device).socket;
                 self.with(parent, |parent, now| {
-                    parent.reauthenticate(now, Port::Output(output))
+                    parent.reauthenticate(now, PortId::Output(output))
                 });
             }
             Incident::Lease(demand) => self.lease(demand),
@@ -265,7 +265,7 @@ impl Run {
     fn status(&self) -> hdcp_protocol::Status {
         self.network
             .get(self.devices[SOURCE].0)
-            .status(Port::Output(0))
+            .status(PortId::Output(0))
     }
 
     fn judge_status(&self) {

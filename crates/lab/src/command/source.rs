@@ -6,11 +6,11 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use hdcp_lab::card::test_picture;
-use hdcp_lab::{FRAME_TIME, Setup, Source};
+use hdcp_lab::{Device, Setup, Source, SourceQuirk};
 use hdcp_protocol::video::{Flags, Frame, Period};
-use hdcp_protocol::{Code, Demand, Fault, MAX_STREAMS, Protection, Stream};
+use hdcp_protocol::{Code, Demand, Fault, MAX_STREAMS, Protection, Stream, Time, srm};
 
-use super::{Common, KeyFiles, describe, file_fault, say, stop_signals};
+use super::{Common, KeyFiles, describe, file_fault, read_file, say, stop_signals};
 
 const LONGEST_SIDE: usize = 8192;
 
@@ -37,6 +37,15 @@ pub(crate) struct Options {
     /// With --play or --frames, fail if the link is not ready for this long.
     #[arg(long, value_name = "SECONDS", default_value_t = 10)]
     timeout: u32,
+    /// Frames a second.
+    #[arg(long, value_name = "HZ", default_value_t = 60, value_parser = clap::value_parser!(u32).range(1..=240))]
+    rate: u32,
+    #[arg(long, value_parser = |text: &str| text.parse::<SourceQuirk>().map_err(|fault| fault.hint))]
+    #[arg(help = format!("Misbehave: {}", SourceQuirk::NAMES))]
+    fault: Vec<SourceQuirk>,
+    /// Refuse the devices that this file's SRMs revoke.
+    #[arg(long, value_name = "FILE")]
+    srm: Option<PathBuf>,
     #[command(flatten)]
     keys: KeyFiles,
 }
@@ -56,6 +65,10 @@ fn size(text: &str) -> Result<(usize, usize), String> {
 }
 
 impl Options {
+    fn frame_time(&self) -> Duration {
+        Duration::from_secs(1) / self.rate
+    }
+
     fn setup(&self) -> Result<Setup, Fault> {
         if self.types.len() > if self.common.gvif { MAX_STREAMS } else { 1 } {
             let fault = Fault::new(
@@ -69,13 +82,25 @@ impl Options {
         let streams = (0..)
             .zip(&self.types)
             .map(|(id, &content_type)| Stream::new(id, content_type));
-        let setup = self.common.apply(Setup::source());
+        let mut setup = self.common.apply(Setup::source());
+        setup.frame_time = self.frame_time();
+        let setup = self.fault.iter().copied().fold(setup, Setup::source_quirk);
         let keys = self.keys.replace(setup.keys.clone())?;
         Ok(setup.keys(keys).demand(if self.clear {
             Demand::None
         } else {
             Demand::Streams(streams.collect())
         }))
+    }
+
+    fn device(&self) -> Result<Device, Fault> {
+        let mut device = Device::new(self.setup()?);
+        if let Some(path) = &self.srm {
+            device
+                .load_srm(Time::ZERO, &read_file(path, srm::MAX_BYTES)?)
+                .map_err(|fault| fault.about(format!("{path:?}")))?;
+        }
+        Ok(device)
     }
 
     /// The next frame to send, or `None` at the file's end.
@@ -113,8 +138,8 @@ impl Options {
             .as_ref()
             .map(|path| File::open(path).map_err(file_fault("read", path)))
             .transpose()?;
-        let (setup, stop) = (self.setup()?, stop_signals());
-        let source = Source::start(&self.common.cable, setup);
+        let (device, stop) = (self.device()?, stop_signals());
+        let source = Source::start_device(&self.common.cable, device);
         say(format!("Connecting to {:?}.", self.common.cable));
         let (mut sent, mut shown, mut last_ready, mut due) =
             (0, String::new(), Instant::now(), Instant::now());
@@ -124,7 +149,7 @@ impl Options {
                 .recv_timeout(due.saturating_duration_since(Instant::now()))
                 .is_err()
         {
-            due = (due + FRAME_TIME).max(Instant::now());
+            due = (due + self.frame_time()).max(Instant::now());
             let status = source.status();
             self.common.print_log(&source);
             let state = source

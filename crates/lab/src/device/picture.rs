@@ -1,7 +1,7 @@
 //! The video that devices send and receive.
 
 use hdcp_protocol::Time;
-use hdcp_protocol::video::{Arrival, Frame, StreamPacket};
+use hdcp_protocol::video::{Arrival, Flags, Frame, Period, StreamPacket};
 
 /// A frame, or a piece of a GVIF stream.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -41,4 +41,19 @@ pub struct Received {
     pub arrival: Arrival,
     /// What it shows.
     pub picture: Picture,
+}
+
+/// The frame as a sink of this kind takes it: DVI has no data islands, and HDMI at least one.
+pub(super) fn fit(frame: Frame, hdmi: bool) -> Frame {
+    if frame.flags().hdmi == hdmi {
+        return frame;
+    }
+    let mut fitted = Frame::new(Flags::new(false, frame.flags().avmute && hdmi, hdmi));
+    if hdmi {
+        fitted.push(Period::Island, &hdcp_cipher::packet::null());
+    }
+    frame
+        .lines()
+        .for_each(|line| fitted.push(Period::Video, line));
+    fitted
 }

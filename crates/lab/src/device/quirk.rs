@@ -1,5 +1,6 @@
-//! The ways in which a sink can be made to misbehave.
+//! The ways in which a device can be made to misbehave.
 
+use std::num::NonZeroU16;
 use std::str::FromStr;
 use std::time::Duration;
 
@@ -74,19 +75,78 @@ pub enum Quirk {
     StuckSeqNumV,
     /// Bksv does not have twenty ones.
     InvalidBksv,
+    /// The EDID reads as zeros for this long after hot plug.
+    EdidZeros(Duration),
+    /// The EDID is not acknowledged for this long after hot plug.
+    EdidSilent(Duration),
+    /// The EDID's second block reads as 0xFF for this long after hot plug.
+    EdidBlankExtension(Duration),
+    /// The length byte of the EDID's CTA block ends inside the HDMI block.
+    EdidShortCta,
+    /// The EDID was edited, and its checksum was not.
+    EdidStaleChecksum,
+    /// The name is in the EDID's last descriptor, with no line feed and padded with zeros.
+    EdidOddName,
+    /// Each new Ri' reaches the port this long after its frame began.
+    RiLag(Duration),
+    /// The cipher is one frame ahead for the whole session.
+    FrameAhead,
+    /// The cipher is one frame behind for the whole session.
+    FrameBehind,
+    /// A pixel error spoils one Pj' in so many.
+    WrongPj(u32),
+    /// A message is lost, and the session with it, if it comes this soon after the list was read
+    /// or acknowledged.
+    Polled(Duration),
+    /// Hot plug pulses if an authentication begins this soon after it rose.
+    Unsteady(Duration),
+    /// The write of LC_Init is held for this long.
+    StretchLcInit(Duration),
+    /// Only the first M' of a session is right.
+    WrongSecondM,
+    /// Hot plug is high and the EDID reads, but the HDCP port acknowledges nothing.
+    Silent,
+}
+
+/// One misbehaviour of an output.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum SourceQuirk {
+    /// It reads the KSV FIFO this many bytes at a time.
+    KsvPieces(NonZeroU16),
+    /// A source goes down to Type 0 within its session, once it has been protected for this long.
+    LowerType(Duration),
+    /// Its SRM file is a whole flash sector, filled up with this byte.
+    SrmPadding(u8),
+}
+
+/// `NAME` or `NAME=NUMBER`.
+fn split(text: &str) -> Option<(&str, Option<u32>)> {
+    Some(match text.split_once('=') {
+        Some((name, number)) => (name, Some(number.parse().ok()?)),
+        None => (text, None),
+    })
+}
+
+fn span(count: u32) -> Duration {
+    Duration::from_millis(count.into())
+}
+
+fn unknown(text: &str, names: &str) -> Fault {
+    Fault::new(Code::InvalidArgument, format!("{text:?} is not a fault"))
+        .with_hint(format!("The faults are {names}."))
 }
 
 impl Quirk {
     /// The names that [`Quirk::from_str`] takes.
     pub const NAMES: &str = "wrong-PROOF, late-PROOF=MS and missing-PROOF, where PROOF is cert, h, pairing, l, list, m, r0 or ri; \
         asleep=MS, denies-hdcp2, bounce=MS, stale-pairing, reauth, ready-before-size=MS, wrong-size=N, empty-list, \
-        first-seq-num-v=N, stuck-seq-num-v and invalid-bksv";
+        first-seq-num-v=N, stuck-seq-num-v, invalid-bksv, edid-zeros=MS, edid-silent=MS, edid-blank-extension=MS, \
+        edid-short-cta, edid-stale-checksum, edid-odd-name, ri-lag=MS, frame-ahead, frame-behind, wrong-pj=N, \
+        polled=MS, unsteady=MS, stretch-lc-init=MS, wrong-second-m and silent";
 
     fn parse(text: &str) -> Option<Self> {
-        let (name, number) = match text.split_once('=') {
-            Some((name, number)) => (name, Some(number.parse::<u32>().ok()?)),
-            None => (text, None),
-        };
+        let (name, number) = split(text)?;
         let proof = || {
             Some(match name.split_once('-')?.1 {
                 "cert" => Proof::Certificate,
@@ -100,7 +160,6 @@ impl Quirk {
                 _ => return None,
             })
         };
-        let span = |count: u32| Duration::from_millis(count.into());
         Some(match (name, number) {
             ("asleep", Some(count)) => Self::Asleep(span(count)),
             ("denies-hdcp2", None) => Self::DeniesHdcp2,
@@ -113,6 +172,21 @@ impl Quirk {
             ("first-seq-num-v", Some(first @ ..0x100_0000)) => Self::FirstSeqNumV(first),
             ("stuck-seq-num-v", None) => Self::StuckSeqNumV,
             ("invalid-bksv", None) => Self::InvalidBksv,
+            ("edid-zeros", Some(count)) => Self::EdidZeros(span(count)),
+            ("edid-silent", Some(count)) => Self::EdidSilent(span(count)),
+            ("edid-blank-extension", Some(count)) => Self::EdidBlankExtension(span(count)),
+            ("edid-short-cta", None) => Self::EdidShortCta,
+            ("edid-stale-checksum", None) => Self::EdidStaleChecksum,
+            ("edid-odd-name", None) => Self::EdidOddName,
+            ("ri-lag", Some(count)) => Self::RiLag(span(count)),
+            ("frame-ahead", None) => Self::FrameAhead,
+            ("frame-behind", None) => Self::FrameBehind,
+            ("wrong-pj", Some(every @ 1..)) => Self::WrongPj(every),
+            ("polled", Some(count)) => Self::Polled(span(count)),
+            ("unsteady", Some(count)) => Self::Unsteady(span(count)),
+            ("stretch-lc-init", Some(count)) => Self::StretchLcInit(span(count)),
+            ("wrong-second-m", None) => Self::WrongSecondM,
+            ("silent", None) => Self::Silent,
             (_, None) if name.starts_with("wrong-") => Self::Wrong(proof()?),
             (_, None) if name.starts_with("missing-") => Self::Missing(proof()?),
             (_, Some(count)) if name.starts_with("late-") => Self::Late(proof()?, span(count)),
@@ -125,9 +199,30 @@ impl FromStr for Quirk {
     type Err = Fault;
 
     fn from_str(text: &str) -> Result<Self, Fault> {
-        Self::parse(text).ok_or_else(|| {
-            Fault::new(Code::InvalidArgument, format!("{text:?} is not a fault"))
-                .with_hint(format!("The faults are {}.", Self::NAMES))
+        Self::parse(text).ok_or_else(|| unknown(text, Self::NAMES))
+    }
+}
+
+impl SourceQuirk {
+    /// The names that [`SourceQuirk::from_str`] takes.
+    pub const NAMES: &str = "ksv-pieces=BYTES, lower-type=MS and srm-padding=BYTE";
+
+    fn parse(text: &str) -> Option<Self> {
+        Some(match split(text)? {
+            ("ksv-pieces", Some(bytes)) => {
+                Self::KsvPieces(NonZeroU16::new(bytes.try_into().ok()?)?)
+            }
+            ("lower-type", Some(count)) => Self::LowerType(span(count)),
+            ("srm-padding", Some(byte)) => Self::SrmPadding(byte.try_into().ok()?),
+            _ => return None,
         })
+    }
+}
+
+impl FromStr for SourceQuirk {
+    type Err = Fault;
+
+    fn from_str(text: &str) -> Result<Self, Fault> {
+        Self::parse(text).ok_or_else(|| unknown(text, Self::NAMES))
     }
 }

@@ -1,10 +1,15 @@
 //! What kind of device to be.
 
+use std::time::Duration;
+
+use hdcp_ports::output::VideoPath;
 use hdcp_protocol::keys::{Keys, facsimile};
 use hdcp_protocol::video::Frame;
-use hdcp_protocol::{Demand, Link, ReceiverId, Topology, Version};
+use hdcp_protocol::{Demand, Link, ReceiverId, Stream, Topology, Version};
 
-use super::Quirk;
+use super::armed::Armed;
+use super::quirk::{Quirk, SourceQuirk};
+use crate::node::FRAME_TIME;
 
 /// The make-up of a [`super::Device`]. Start from one of the four kinds, and change what you need.
 #[derive(Clone, Debug)]
@@ -26,11 +31,18 @@ pub struct Setup {
     pub behind: Option<Topology>,
     /// What a source asks of its outputs.
     pub demand: Demand,
-    /// What a source sends 60 times a second in place of black.
+    /// What a source sends in place of black.
     pub picture: Option<Frame>,
     /// The seed of its randomness. `None` takes one from the system.
     pub seed: Option<u64>,
-    pub(super) quirks: Vec<(Quirk, Option<u32>)>,
+    /// From one frame that its outputs send by themselves to the next.
+    pub frame_time: Duration,
+    video: VideoPath,
+    /// The streams of its outputs, each with its least type.
+    pub(crate) streams: Vec<Stream>,
+    pub(super) quirks: Armed,
+    pub(super) source_quirks: Vec<SourceQuirk>,
+    pub(crate) logs: bool,
     pub(crate) input: bool,
     pub(crate) outputs: usize,
 }
@@ -59,7 +71,12 @@ impl Setup {
             demand: Demand::None,
             picture: None,
             seed: None,
-            quirks: Vec::new(),
+            frame_time: FRAME_TIME,
+            video: VideoPath::Cable,
+            streams: vec![Stream::new(0, 0)],
+            quirks: Armed::default(),
+            source_quirks: Vec::new(),
+            logs: true,
             input: true,
             outputs: 0,
         }
@@ -116,6 +133,21 @@ impl Setup {
         }
     }
 
+    /// Its outputs' video takes this path. On any but a cable, its input is a card too.
+    #[doc(hidden)]
+    pub fn video(self, video: VideoPath) -> Self {
+        Self { video, ..self }
+    }
+
+    /// No card has GVIF.
+    pub(super) fn video_path(&self) -> VideoPath {
+        if self.link == Link::Gvif {
+            VideoPath::Cable
+        } else {
+            self.video
+        }
+    }
+
     /// Has these keys.
     pub fn keys(self, keys: Keys) -> Self {
         Self { keys, ..self }
@@ -134,7 +166,7 @@ impl Setup {
         Self { demand, ..self }
     }
 
-    /// Sends this 60 times a second.
+    /// Sends this as each frame.
     pub fn picture(self, picture: Frame) -> Self {
         Self {
             picture: Some(picture),
@@ -152,7 +184,13 @@ impl Setup {
 
     /// Misbehaves at its input: the first `times` that it can, or with `None` always.
     pub fn quirk(mut self, quirk: Quirk, times: Option<u32>) -> Self {
-        self.quirks.push((quirk, times));
+        self.quirks.add(quirk, times);
+        self
+    }
+
+    /// Misbehaves at its outputs.
+    pub fn source_quirk(mut self, quirk: SourceQuirk) -> Self {
+        self.source_quirks.push(quirk);
         self
     }
 }

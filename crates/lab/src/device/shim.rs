@@ -3,15 +3,19 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use hdcp_ports::input::InputEvent;
 use hdcp_protocol::keys::Keys;
 use hdcp_protocol::port::{RxStatus, offset};
-use hdcp_protocol::receiver::{Event, SoftwareInput};
 use hdcp_protocol::v1::{self, Bstatus};
 use hdcp_protocol::v2::{Message, SeqNumV};
 use hdcp_protocol::{Link, Time, Topology};
 
+use super::armed::Armed;
+use super::firmware::Firmware;
+use super::link_check::LinkCheck;
+use super::quirk::{Proof, Quirk};
+use super::sink::Sink;
 use super::witness::Witness;
-use super::{Proof, Quirk};
 
 const CERTIFICATE_SIZE: u16 = 534;
 const PAIRING_INFO_SIZE: u16 = 17;
@@ -24,12 +28,11 @@ struct Owed {
 }
 
 pub(super) struct Shim {
-    pub(super) quirks: Vec<(Quirk, Option<u32>)>,
+    pub(super) quirks: Armed,
     pub(super) witness: Witness,
-    /// The input should drop hot plug for this long.
-    pub(super) bounce: Option<Duration>,
+    pub(super) firmware: Firmware,
+    pub(super) link_check: LinkCheck,
     link: Link,
-    risen: Time,
     owed: BTreeMap<Proof, Owed>,
     /// Which of H', L' and M' was asked for last. They have the same size.
     last_asked: Proof,
@@ -41,13 +44,13 @@ pub(super) struct Shim {
 }
 
 impl Shim {
-    pub(super) fn new(keys: Keys, link: Link, quirks: Vec<(Quirk, Option<u32>)>) -> Self {
+    pub(super) fn new(keys: Keys, link: Link, quirks: Armed) -> Self {
         Self {
             quirks,
             witness: Witness::new(keys),
-            bounce: None,
+            firmware: Firmware::default(),
+            link_check: LinkCheck::default(),
             link,
-            risen: Time::ZERO,
             owed: BTreeMap::new(),
             last_asked: Proof::H,
             ready_since: None,
@@ -56,30 +59,11 @@ impl Shim {
         }
     }
 
-    pub(super) fn hot_plug_rose(&mut self, now: Time) {
-        self.risen = now;
-    }
-
-    /// The quirks that `applies` picks, each used up once.
-    fn take(&mut self, applies: impl Fn(Quirk) -> bool) -> Vec<Quirk> {
-        let due = self
-            .quirks
-            .iter_mut()
-            .filter(|(quirk, times)| *times != Some(0) && applies(*quirk));
-        due.map(|(quirk, times)| {
-            *times = times.map(|times| times - 1);
-            *quirk
-        })
-        .collect()
-    }
-
-    fn has(&mut self, quirk: Quirk) -> bool {
-        !self.take(|other| other == quirk).is_empty()
-    }
-
     fn ask(&mut self, now: Time, proof: Proof) {
-        let quirks = self.take(|quirk| match quirk {
+        let asked_before = self.owed.contains_key(&proof);
+        let quirks = self.quirks.take(|quirk| match quirk {
             Quirk::Wrong(which) | Quirk::Late(which, _) | Quirk::Missing(which) => which == proof,
+            Quirk::WrongSecondM => proof == Proof::M && asked_before,
             Quirk::WrongSize(_) => proof == Proof::Certificate,
             Quirk::ReadyBeforeSize(_)
             | Quirk::EmptyList
@@ -114,25 +98,29 @@ impl Shim {
     }
 
     fn spoils(&self, proof: Proof) -> bool {
-        self.quirks_of(proof).contains(&Quirk::Wrong(proof))
+        let spoils = |quirk: &Quirk| matches!(quirk, Quirk::Wrong(_) | Quirk::WrongSecondM);
+        self.quirks_of(proof).iter().any(spoils)
     }
 
-    fn begin(&mut self) {
+    fn begin(&mut self, now: Time) {
         self.owed.clear();
-        (self.ready_since, self.held) = (None, None);
-        if let Some(Quirk::Bounce(span)) =
-            self.take(|quirk| matches!(quirk, Quirk::Bounce(_))).pop()
-        {
-            self.bounce = Some(span);
-        }
+        self.ready_since = None;
+        self.held = None;
+        self.firmware.authentication_began(now, &mut self.quirks);
+        self.link_check = LinkCheck::new_session(&mut self.quirks);
     }
 
     /// Passes a message of the source's to the machine.
-    pub(super) fn deliver(&mut self, input: &mut SoftwareInput, now: Time, mut bytes: Vec<u8>) {
+    pub(super) fn deliver(&mut self, input: &mut Sink, now: Time, mut bytes: Vec<u8>) {
         let message = Message::parse(&bytes, self.link).ok();
+        if let Some(message) = &message
+            && !self.firmware.takes(now, message, &mut self.quirks)
+        {
+            return;
+        }
         match &message {
             Some(Message::AkeInit { .. }) => {
-                self.begin();
+                self.begin(now);
                 self.ask(now, Proof::Certificate);
             }
             Some(Message::NoStoredKm { .. }) => {
@@ -141,7 +129,7 @@ impl Shim {
             }
             Some(Message::StoredKm { .. }) => {
                 self.ask(now, Proof::H);
-                bytes[1] ^= u8::from(self.has(Quirk::StalePairing));
+                bytes[1] ^= u8::from(self.quirks.has(Quirk::StalePairing));
             }
             Some(Message::LcInit(_)) => self.ask(now, Proof::L),
             Some(Message::SendEks { .. }) => self.ask(now, Proof::List),
@@ -158,15 +146,15 @@ impl Shim {
             _ => {}
         }
         let keyed = matches!(message, Some(Message::SendEks { .. }));
-        let polled_repeater = self.link == Link::Hdmi && input.receiver().status().repeater;
+        let polled_repeater = self.link == Link::Hdmi && input.report().status.repeater;
         if keyed && polled_repeater && self.withholds(now, Proof::List) {
             self.held = Some(bytes);
         } else {
             input.handle_message(now, bytes);
         }
         if let Some(message) = message {
-            if keyed && self.has(Quirk::Reauth) {
-                input.handle_event(now, Event::Reauthenticate);
+            if keyed && self.quirks.has(Quirk::Reauth) {
+                input.handle_event(now, InputEvent::Reauthenticate);
             }
             self.witness.message(message);
         }
@@ -190,6 +178,7 @@ impl Shim {
             Message::StreamReady(_) => (Proof::M, 1),
             Message::IdList { topology, seq, .. } => {
                 self.ready_since = None;
+                self.firmware.list_read(now);
                 bytes = self.relist(topology, *seq).unwrap_or(bytes);
                 (Proof::List, 6)
             }
@@ -236,16 +225,12 @@ impl Shim {
     /// Answers a transaction with the HDCP port.
     pub(super) fn transfer(
         &mut self,
-        input: &mut SoftwareInput,
+        input: &mut Sink,
         now: Time,
         write: &[u8],
         read: usize,
     ) -> Option<Vec<u8>> {
-        let awake = now - self.risen;
-        if !self
-            .take(|quirk| matches!(quirk, Quirk::Asleep(span) if awake < span))
-            .is_empty()
-        {
+        if !self.firmware.answers(now, &mut self.quirks) {
             return None;
         }
         if !self.withholds(now, Proof::List)
@@ -269,9 +254,9 @@ impl Shim {
         if !data.is_empty()
             && self
                 .witness
-                .write(start, data, input.receiver().status().repeater)
+                .write(start, data, input.report().status.repeater)
         {
-            self.begin();
+            self.begin(now);
             [Proof::R0, Proof::Ri, Proof::List]
                 .into_iter()
                 .for_each(|proof| self.ask(now, proof));
@@ -281,7 +266,7 @@ impl Shim {
         Some(bytes)
     }
 
-    fn read_message(&mut self, input: &mut SoftwareInput, now: Time, read: usize) -> Vec<u8> {
+    fn read_message(&mut self, input: &mut Sink, now: Time, read: usize) -> Vec<u8> {
         let status = rx_status(input, now);
         let size = usize::from(status.size);
         if read < usize::from(self.shown_size(status)) {
@@ -333,7 +318,7 @@ impl Shim {
     }
 
     /// Changes the registers that a read from `start` went over.
-    fn alter(&mut self, input: &mut SoftwareInput, now: Time, start: u8, bytes: &mut [u8]) {
+    fn alter(&mut self, input: &mut Sink, now: Time, start: u8, bytes: &mut [u8]) {
         let end = if start <= offset::KSV_FIFO && self.witness.session1.is_some() {
             offset::KSV_FIFO
         } else {
@@ -345,9 +330,14 @@ impl Shim {
         };
         let emptied = self.quirks_of(Proof::List).contains(&Quirk::EmptyList);
         for (at, byte) in (start..end).zip(bytes) {
+            if let (offset::RI | 0x09, Some(stale)) = (at, self.link_check.stale_ri(now)) {
+                *byte = stale[usize::from(at & 1)];
+            }
             match (at, &self.witness.session1) {
-                (offset::BKSV, _) => *byte ^= u8::from(self.has(Quirk::InvalidBksv)),
-                (offset::HDCP2_VERSION, _) => *byte *= u8::from(!self.has(Quirk::DeniesHdcp2)),
+                (offset::BKSV, _) => *byte ^= u8::from(self.quirks.has(Quirk::InvalidBksv)),
+                (offset::HDCP2_VERSION, _) => {
+                    *byte *= u8::from(!self.quirks.has(Quirk::DeniesHdcp2))
+                }
                 (offset::RX_STATUS | 0x71, _) => {
                     let status = RxStatus::from_bytes(peek(offset::RX_STATUS));
                     *byte = self.shown_status(now, status).to_bytes()[usize::from(at & 1)];
@@ -378,7 +368,7 @@ impl Shim {
     }
 }
 
-fn rx_status(input: &mut SoftwareInput, now: Time) -> RxStatus {
+fn rx_status(input: &mut Sink, now: Time) -> RxStatus {
     let bytes = input.handle_transfer(now, &[offset::RX_STATUS], 2);
     RxStatus::from_bytes([bytes[0], bytes[1]])
 }

@@ -46,7 +46,7 @@ fn a_display_decrypts_what_a_source_sends_and_unplugs_when_dropped() {
     );
     drop(display);
     assert!(source.wait_until(ms(60_000), |device| {
-        !device.status(Port::Output(0)).connected
+        !device.status(PortId::Output(0)).connected
     }));
     assert!(!cable.exists());
 }
@@ -105,6 +105,10 @@ fn bad_arguments_are_explained() {
             2,
             "cannot be used with",
         ),
+        ("display tv --fault wrong-pj=0", 2, "wrong-pj=N"),
+        ("source tv --fault ksv-pieces=0", 2, "ksv-pieces=BYTES"),
+        ("source tv --srm /dev/null", 1, "holds no SRM"),
+        ("source tv --rate 0", 2, "1..=240"),
         ("source tv --type 0,1", 1, "HDMI has one stream"),
         ("source tv --frames 1 --timeout 1", 1, "Start the sink"),
     ] {

@@ -1,85 +1,11 @@
 //! Devices and their quirks, on the virtual clock.
 
 use hdcp_hardware::cable::Packet;
-use hdcp_lab::card::test_picture;
 use hdcp_lab::*;
-use hdcp_protocol::video::Arrival;
-use hdcp_protocol::{Code, Note, Protection, Topology, Version};
+use hdcp_protocol::{Code, Topology, Version};
 
+use crate::chain::{Chain, OUT, av_receiver};
 use crate::ms;
-
-const OUT: Port = Port::Output(0);
-
-struct Chain {
-    network: Network,
-    devices: Vec<Handle<Device>>,
-    cables: Vec<CableId>,
-}
-
-impl Chain {
-    fn new(source: Setup, sinks: impl IntoIterator<Item = Setup>) -> Self {
-        let mut network = Network::default();
-        let setups = [source.picture(test_picture())].into_iter().chain(sinks);
-        let devices: Vec<_> = setups
-            .zip(1..)
-            .map(|(setup, seed)| network.add(Device::new(setup.seed(seed))))
-            .collect();
-        let cables = devices
-            .windows(2)
-            .map(|pair| network.connect(pair[0], 0, pair[1]))
-            .collect();
-        Self {
-            network,
-            devices,
-            cables,
-        }
-    }
-
-    fn to(sink: Setup) -> Self {
-        Self::new(Setup::source(), [sink])
-    }
-
-    fn run(mut self, span: u64) -> Self {
-        self.network.run_for(ms(span));
-        self
-    }
-
-    fn source(&self) -> &Device {
-        self.network.get(self.devices[0])
-    }
-
-    fn faults(&self) -> Vec<Code> {
-        let code = |entry: &Entry| match &entry.event {
-            Event::Note(Note::Failed(fault) | Note::Retried(fault)) => Some(fault.code),
-            _ => None,
-        };
-        self.source().log().filter_map(code).collect()
-    }
-
-    #[track_caller]
-    fn assert_picture(&self) {
-        assert_eq!(
-            self.source().status(OUT).protection,
-            Protection::Enabled,
-            "{:?}",
-            self.faults()
-        );
-        let received = self
-            .network
-            .get(*self.devices.last().unwrap())
-            .last_received()
-            .unwrap();
-        assert_eq!(received.arrival, Arrival::Decrypted);
-        assert_eq!(
-            received.picture.pixels(),
-            Picture::Frame(test_picture()).pixels()
-        );
-    }
-}
-
-fn av_receiver() -> Setup {
-    Setup::av_receiver(Topology::new(made_up_ids(3), 2))
-}
 
 #[test]
 fn every_kind_of_sink_shows_the_picture() {
@@ -200,7 +126,7 @@ fn a_counted_quirk_wears_off() {
 fn quirks_of_a_second_session_and_a_second_list() {
     let mut chain = Chain::to(Setup::display().quirk(Quirk::StalePairing, None)).run(1000);
     chain.network.with(chain.devices[1], |sink, now| {
-        sink.reauthenticate(now, Port::Input)
+        sink.reauthenticate(now, PortId::Input)
     });
     let chain = chain.run(3000);
     assert_eq!(chain.faults(), [Code::ReauthRequested, Code::HMismatch]);

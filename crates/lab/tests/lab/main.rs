@@ -3,9 +3,13 @@
 mod cables;
 mod campaign;
 mod card;
+mod chain;
 mod compliance;
 mod devices;
+mod engines;
 mod faulty;
+mod field;
+mod repeaters;
 mod rules;
 mod saving;
 

@@ -14,6 +14,8 @@ use std::time::Duration;
 
 use self::context::Context;
 pub use self::interface::{Action, Config, Event};
+#[doc(hidden)]
+pub use self::registers::Registers;
 pub use self::software::{Effect, SoftwareInput};
 use crate::port::{PortEvent, PortUpdate, offset};
 use crate::stream::strictest_type;

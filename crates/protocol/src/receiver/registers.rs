@@ -5,7 +5,9 @@ use crate::{An, ReceiverId, Version};
 
 const LAST_AKSV_BYTE: u8 = offset::AKSV + 4;
 
-pub(super) struct Registers {
+/// The registers of an HDCP port.
+#[doc(hidden)]
+pub struct Registers {
     readable: [u8; 256],
     /// Aksv, Ainfo and An, which read as zero.
     written: [u8; 256],
@@ -15,8 +17,14 @@ pub(super) struct Registers {
     version: Version,
 }
 
+impl Default for Registers {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Registers {
-    pub(super) fn new() -> Self {
+    pub fn new() -> Self {
         Self {
             readable: [0; 256],
             written: [0; 256],
@@ -27,7 +35,7 @@ impl Registers {
         }
     }
 
-    pub(super) fn apply(&mut self, update: PortUpdate) {
+    pub fn apply(&mut self, update: PortUpdate) {
         match update {
             PortUpdate::Registers { offset, bytes } => {
                 self.readable[offset.into()..]
@@ -47,7 +55,7 @@ impl Registers {
         }
     }
 
-    pub(super) fn write(&mut self, start: u8, data: &[u8]) -> Option<PortEvent> {
+    pub fn write(&mut self, start: u8, data: &[u8]) -> Option<PortEvent> {
         if start == offset::WRITE_MESSAGE {
             // One byte over the limit is enough to make it invalid.
             return (!data.is_empty())
@@ -72,7 +80,7 @@ impl Registers {
     }
 
     /// A read from `start`, or a short read. `out` holds zeros.
-    pub(super) fn read(&mut self, start: Option<u8>, out: &mut [u8]) -> Option<PortEvent> {
+    pub fn read(&mut self, start: Option<u8>, out: &mut [u8]) -> Option<PortEvent> {
         let start = start.unwrap_or(if self.version == Version::V1 {
             offset::RI
         } else {
