@@ -21,12 +21,14 @@ typedef enum HdcpResult {
   HDCP_RESULT_FAILED = -1,
   // An argument is null or out of range.
   HDCP_RESULT_INVALID = -2,
-  // The daemon cannot be reached.
+  // The daemon cannot be reached, or does not answer.
   HDCP_RESULT_UNREACHABLE = -3,
   // The caller may not do this.
   HDCP_RESULT_DENIED = -4,
   // There is no such port.
   HDCP_RESULT_NOT_FOUND = -5,
+  // A frame was not answered in the time given.
+  HDCP_RESULT_TIMEOUT = -6,
 } HdcpResult;
 
 // The protection in force along a whole chain. Safer levels compare higher.
@@ -89,6 +91,9 @@ typedef struct HdcpClient HdcpClient;
 // A demand for protection.
 typedef struct HdcpLease HdcpLease;
 
+// Buffers shared with the daemon, which encrypts frames in them. One thread at a time may use it.
+typedef struct HdcpRing HdcpRing;
+
 // Why something failed. The strings are UTF-8 and never null.
 typedef struct HdcpError {
   // A stable code, such as "revoked".
@@ -139,6 +144,14 @@ typedef struct HdcpPort {
   bool legacy_downstream;
   // Why protection is missing, or null.
   const struct HdcpError *error;
+  // The port blanks by itself while protection is missing. If not, the player must.
+  bool fails_closed;
+  // The link is authenticated ahead of any lease.
+  bool ready;
+  // The last failure with the attached sink, until it changes or succeeds; or null.
+  const struct HdcpError *last_failure;
+  // A kernel port's DRM connector, such as "card0-HDMI-A-1".
+  const char *connector;
 } HdcpPort;
 
 // The daemon at one moment. It never changes, and lasts until hdcp_status_free().
@@ -153,6 +166,44 @@ typedef struct HdcpStatus {
   const struct HdcpPort *const *ports;
 } HdcpStatus;
 
+// Periods of one kind and length that follow each other, at 3 bytes a clock: blue, green, red.
+typedef struct HdcpRun {
+  // They are data islands, not video lines.
+  bool island;
+  // The TMDS clocks in each: for 24-bit video, the width.
+  uint32_t clocks;
+  // How many there are: for video, the height.
+  uint32_t count;
+} HdcpRun;
+
+// What a buffer holds. Zero it, then set what is needed.
+typedef struct HdcpFrame {
+  // Its periods, in order.
+  const struct HdcpRun *runs;
+  // How many runs there are.
+  size_t run_count;
+  // It is sent under AVMUTE.
+  bool avmute;
+  // Its GVIF stream; 0 on HDMI.
+  uint16_t stream_id;
+  // It is withheld unless it leaves encrypted with `least_type` or a higher type.
+  bool needs_protection;
+  // That type: 0 or 1.
+  int least_type;
+} HdcpFrame;
+
+// A frame as it must go on the link.
+typedef struct HdcpAnswer {
+  // Its bytes, until their buffer is filled again.
+  const uint8_t *bytes;
+  // How many there are.
+  size_t size;
+  // They are encrypted: signal ENC_EN with them.
+  bool enc_en;
+  // Why the content was replaced by black, or null. It lasts until the next answer.
+  const struct HdcpError *withheld;
+} HdcpAnswer;
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -165,7 +216,7 @@ enum HdcpResult hdcp_open(const char *socket, struct HdcpClient **client);
 void hdcp_close(struct HdcpClient *client);
 
 // The status now. It does not block. While the daemon is away no port is enabled, and each has
-// the error "unreachable".
+// the error "unreachable"; or "frozen", within 3 s of its last answer.
 enum HdcpResult hdcp_get_status(const struct HdcpClient *client, struct HdcpStatus **status);
 
 // A descriptor that is readable while an event waits, or a negative HdcpResult. Poll it, but
@@ -208,6 +259,37 @@ enum HdcpResult hdcp_update_srm(const struct HdcpClient *client, const uint8_t *
 
 // The calling thread's last failure, valid until its next one. Null if it has had none.
 const struct HdcpError *hdcp_last_error(void);
+
+// Opens a ring of 1 to 8 buffers to an output with the software engine. It takes no lease. Open it
+// before waiting for protection. It does not outlast the daemon: after HDCP_RESULT_UNREACHABLE,
+// open another.
+enum HdcpResult hdcp_ring_open(const struct HdcpClient *client,
+                               const char *port,
+                               uint32_t buffers,
+                               size_t buffer_size,
+                               struct HdcpRing **ring);
+
+// Closes a ring and unmaps its buffers. Close it before its client. Null is ignored.
+void hdcp_ring_close(struct HdcpRing *ring);
+
+// From now on every frame is withheld unless it leaves encrypted with this type or a higher one.
+enum HdcpResult hdcp_ring_require(struct HdcpRing *ring, int content_type);
+
+// A descriptor that is readable while an answer waits, or a negative HdcpResult. Poll it, but
+// neither read nor close it.
+int hdcp_ring_fd(const struct HdcpRing *ring);
+
+// The buffer for the next frame. Fails while the daemon has them all: take an answer first.
+enum HdcpResult hdcp_ring_buffer(struct HdcpRing *ring, uint8_t **buffer);
+
+// Hands that buffer to the daemon. Leave it alone until its answer comes.
+enum HdcpResult hdcp_ring_submit(struct HdcpRing *ring, const struct HdcpFrame *frame);
+
+// Waits for the oldest frame. Send every answered frame down the link, in order and exactly once.
+// After HDCP_RESULT_TIMEOUT, or the error "frozen", the frame is still under way.
+enum HdcpResult hdcp_ring_answer(struct HdcpRing *ring,
+                                 uint32_t timeout_ms,
+                                 struct HdcpAnswer *answer);
 
 // The port with this name. Null if there is none, or if an argument is null.
 const struct HdcpPort *hdcp_status_port(const struct HdcpStatus *status, const char *name);

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{Args, Parser, Subcommand, value_parser};
+use clap::{Args, Parser, Subcommand, ValueEnum, value_parser};
 use hdcp_client::{Endpoint, ReceiverId, Requirement};
 
 /// Shows and controls hdcpd, the HDCP daemon
@@ -82,7 +82,7 @@ pub(crate) enum Command {
     /// List or forget paired receivers
     #[command(subcommand)]
     Pairing(Pairing),
-    /// Send raw bgr24 frames to an output
+    /// Send y4m or raw bgr24 frames to an output
     Play(Play),
     /// Save an input's frames as raw bgr24; only under facsimile keys
     Capture(Capture),
@@ -130,9 +130,22 @@ pub(crate) struct Protect {
     /// How long the command may wait for protection [default: 10, or 2 with nothing attached]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, requires = "command")]
     pub(crate) timeout: Option<Duration>,
+    /// What becomes of the command, and all that it started, when protection is lost [default: report]
+    #[arg(long, value_name = "ACTION", requires = "command")]
+    pub(crate) on_loss: Option<OnLoss>,
     /// Run this once protection is in force, and exit with its status
     #[arg(last = true)]
     pub(crate) command: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(crate) enum OnLoss {
+    /// It runs on
+    Report,
+    /// It is stopped until protection returns
+    Stop,
+    /// It is ended, and the exit status is 1
+    End,
 }
 
 #[derive(Debug, Subcommand)]
@@ -171,16 +184,25 @@ pub(crate) struct Play {
     pub(crate) port: String,
     /// The frames, or - for standard input
     pub(crate) file: PathBuf,
-    /// The size of a frame, up to 7680x4320
+    /// The size of a raw frame, up to 7680x4320; y4m gives its own
     #[arg(long, value_name = "WxH", value_parser = size)]
-    pub(crate) size: Size,
-    /// Frames a second [default: as fast as they come]
+    pub(crate) size: Option<Size>,
+    /// The bytes from the start of one raw line to the next [default: 3 a pixel]
+    #[arg(long, value_name = "BYTES", requires = "size", value_parser = value_parser!(u32).range(3..=1 << 20))]
+    pub(crate) stride: Option<u32>,
+    /// Let no frame leave unless it is encrypted with this content type or a higher one
+    #[arg(long = "type", value_name = "0|1", value_parser = value_parser!(u8).range(0..=1))]
+    pub(crate) least_type: Option<u8>,
+    /// Hold a lease of that type, or of Type 0
+    #[arg(long)]
+    pub(crate) protect: bool,
+    /// Frames a second, such as 25 or 24000/1001 [default: as y4m says, or as fast as they come]
     #[arg(long, value_name = "RATE", value_parser = frame_time)]
     pub(crate) fps: Option<Duration>,
     /// The GVIF stream to send them on
     #[arg(long, value_name = "ID", default_value_t = 0)]
     pub(crate) stream: u16,
-    /// How long to wait for an authentication under way [default: 10, or 2 if the port is unplugged or failing]
+    /// How long to wait for each authentication [default: 10, or 2 if the port is unplugged or failing already]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub(crate) timeout: Option<Duration>,
 }
@@ -223,7 +245,7 @@ pub(crate) struct Trace {
     pub(crate) svg: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Size {
     pub(crate) width: u32,
     pub(crate) height: u32,
@@ -250,13 +272,13 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
     time.ok_or("give a number of seconds, such as 2.5")
 }
 
-fn frame_time(text: &str) -> Result<Duration, &'static str> {
-    let rate = text
-        .parse::<f64>()
-        .ok()
+pub(crate) fn frame_time(text: &str) -> Result<Duration, &'static str> {
+    let (frames, seconds) = text.split_once(['/', ':']).unwrap_or((text, "1"));
+    let rate = (frames.parse::<f64>().ok().zip(seconds.parse::<f64>().ok()))
+        .map(|(frames, seconds)| frames / seconds)
         .filter(|rate| (0.01..=10_000.0).contains(rate));
     rate.map(|rate| Duration::from_secs_f64(1.0 / rate))
-        .ok_or("give 0.01 to 10000 frames a second")
+        .ok_or("give 0.01 to 10000 frames a second, such as 25 or 24000/1001")
 }
 
 fn version(text: &str) -> Result<String, String> {

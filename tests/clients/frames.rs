@@ -27,7 +27,7 @@ fn open(daemon: &Daemon, buffers: u32, bytes: u64) -> Result<FrameRing, hdcp_cli
     })
 }
 
-fn next_content(pictures: &Receiver<Received>) -> Received {
+pub(crate) fn next_content(pictures: &Receiver<Received>) -> Received {
     std::iter::repeat_with(|| pictures.recv_timeout(PATIENCE).unwrap())
         .find(|shown| !shown.picture.is_black())
         .unwrap()
@@ -92,6 +92,8 @@ fn on_i2c_the_client_gets_back_what_the_display_can_decrypt() {
     let site = Site::default();
     let display = site.display("out0", Setup::display());
     let daemon = daemon_on_i2c(&site, "");
+    daemon.failing("out0", "no-video");
+    let _first = open(&daemon, 1, 3).unwrap();
     daemon.enabled("out0");
     let Some(Session::V2(keys)) = display.with(|device, _| device.session()) else {
         panic!("no session")
@@ -135,12 +137,12 @@ fn frames_go_up_to_8k_at_48_bits() {
     let site = Site::default();
     let _display = site.display("out0", Setup::display());
     let daemon = daemon_on_i2c(&site, "");
-    daemon.enabled("out0");
     assert_eq!(
         open(&daemon, 1, MAX_FRAME_BYTES + 1).unwrap_err().code,
         Code::LimitReached
     );
     let mut ring = open(&daemon, 1, MAX_FRAME_BYTES).unwrap();
+    daemon.enabled("out0");
     ring.submit(&Descriptor::video(2 * 7680, 4320).unwrap())
         .unwrap();
     let (answer, bytes) = ring.answer().unwrap();

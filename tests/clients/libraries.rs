@@ -1,10 +1,13 @@
 use std::process::Command;
 
-use hdcp_lab::{Display, Setup};
+use hdcp_lab::{Display, Setup, made_up_ids};
+use hdcp_protocol::Topology;
+use hdcp_protocol::video::Arrival;
 use hdcpd_tests::{Bus, Daemon, Process, Site, hex_of, program, run, until, vectors};
 use nix::sys::signal::Signal;
 use serde_json::json;
 
+use crate::frames::next_content;
 use crate::{av_receiver_with_old_display, await_output, on_demand, one_output, set_hot_plug};
 
 /// Installs the libraries in the site, and runs `script` from the repository's root against them.
@@ -100,6 +103,41 @@ fn a_c_program_uses_all_of_libhdcp() {
     await_step(&mut program, "start the daemon");
     daemon.resume();
     program.finish().ok();
+}
+
+#[test]
+fn a_c_program_sends_frames_through_a_freeze() {
+    let (daemon, display, site) = one_output(Setup::display());
+    let pictures = display.pictures();
+    let build = "cc tests/clients/programs/ring.c";
+    let mut program = under_valgrind(&site, &daemon, build, "libhdcp", &[]);
+    await_step(&mut program, "freeze the daemon");
+    let shown = next_content(&pictures);
+    assert!(shown.arrival == Arrival::Decrypted && shown.picture.pixels() == [7; 96]);
+    daemon.process.signal(Signal::SIGSTOP);
+    await_step(&mut program, "thaw the daemon");
+    daemon.process.signal(Signal::SIGCONT);
+    program.finish().ok();
+}
+
+#[test]
+fn a_type_0_holder_of_intels_sdk_outlasts_changes_of_type() {
+    let behind = Topology::new(made_up_ids(1), 1);
+    for setup in [Setup::display(), Setup::av_receiver(behind)] {
+        let (daemon, _display, site) = one_output(setup);
+        let build = "cc tests/clients/programs/holder.c";
+        let done = site.path("done").display().to_string();
+        let mut program = under_valgrind(&site, &daemon, build, "libhdcpsdk", &[&done]);
+        await_step(&mut program, "change the type");
+        let lease = daemon.lease("out0", 1);
+        daemon.wait("out0", json!({"protection": "enabled", "content_type": 1}));
+        drop(lease);
+        daemon.wait("out0", json!({"protection": "enabled", "content_type": 0}));
+        site.file("done", "");
+        await_step(&mut program, "freeze the daemon");
+        daemon.process.signal(Signal::SIGSTOP);
+        program.finish().ok();
+    }
 }
 
 #[test]

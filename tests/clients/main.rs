@@ -4,6 +4,8 @@ mod commands;
 mod diagnosis;
 mod frames;
 mod libraries;
+mod losses;
+mod play;
 
 use std::process::Command;
 

@@ -1,6 +1,6 @@
 //! Calls to the daemon.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::time::Duration;
 
@@ -8,15 +8,16 @@ use hdcp_protocol::{Code, Fault, ReceiverId};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use zbus::connection::Builder;
-use zbus::{Connection, DynamicType, Message, OwnedObjectPath, Type};
+use zbus::{Connection, DynamicType, Message, OwnedObjectPath, OwnedVariant, Type};
 
+use crate::Verdict;
 use crate::dictionary::{Dictionary, Field, Incoming};
 use crate::error::{bus_text, fault_from_bus};
+use crate::limits::{TRACE_PAGE, check_srm_size};
 use crate::names::{BUS, BUS_PATH, DAEMON, MANAGER, OBJECTS, PORT, PROPERTIES, ROOT, port_path};
 use crate::ring::{Capture, FrameRing, Handles};
 use crate::status::ManagerProperties;
 use crate::{Endpoint, PortStatus, Prospect, SrmSummary, Statistics, Status, TraceRecord};
-use crate::{Verdict, Watcher};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const CALL_TIMEOUT: Duration = Duration::from_secs(25);
@@ -161,9 +162,12 @@ impl Client {
         })
     }
 
-    /// Follows every change of the status.
-    pub async fn watch(&self) -> Result<Watcher, Fault> {
-        Watcher::new(self.clone()).await
+    /// Returns once the daemon has looked at its status.
+    pub(crate) async fn ping(&self) -> Result<(), Fault> {
+        let answer = self
+            .call(ROOT, PROPERTIES, "Get", &(MANAGER, "TestKeys"))
+            .await;
+        answer.map(|_: OwnedVariant| ())
     }
 
     /// Demands protection for content of type 0 or 1. It does not wait for it.
@@ -200,7 +204,7 @@ impl Client {
         let mut records = Vec::new();
         loop {
             let page: Vec<Incoming> = self.call_port(port, "Trace", &after).await?;
-            let more = page.len() >= crate::service::TRACE_PAGE;
+            let more = page.len() >= TRACE_PAGE;
             records.extend(page.into_iter().map(TraceRecord::from_entries));
             match records.last() {
                 Some(last) if more && last.sequence > after => after = last.sequence,
@@ -249,13 +253,18 @@ impl Client {
 
     /// Offers an SRM. Success means that it is stored and in force.
     pub async fn update_srm(&self, srm: &[u8]) -> Result<(), Fault> {
-        crate::service::check_srm_size(srm)?;
+        check_srm_size(srm)?;
         self.call(ROOT, MANAGER, "UpdateSrm", &srm).await
     }
 
     /// Makes the daemon read its config again. Success means that the new one is in force.
     pub async fn reload(&self) -> Result<(), Fault> {
         self.call(ROOT, MANAGER, "Reload", &()).await
+    }
+
+    /// Files for a bug report, by name. None holds a secret.
+    pub async fn attachments(&self) -> Result<BTreeMap<String, Vec<u8>>, Fault> {
+        self.call(ROOT, MANAGER, "Attachments", &()).await
     }
 
     /// The stored SRMs: at most one for each protocol version.

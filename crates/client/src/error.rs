@@ -21,6 +21,10 @@ pub(crate) fn fault_from_parts(code: &str, message: &str, hint: &str) -> Fault {
     .with_hint(hint.to_owned())
 }
 
+pub(crate) fn gone() -> Fault {
+    Fault::new(Code::Unreachable, "hdcpd has gone")
+}
+
 fn error_name(code: Code) -> String {
     let words = code.name().split('-');
     words.fold(PREFIX.into(), |name, word| {

@@ -8,12 +8,26 @@ use futures_lite::future;
 use hdcp_protocol::{Code, Fault};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use parking_lot::Mutex;
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot, watch};
+use tokio::time::{sleep, timeout};
 
+use crate::client::{Client, Lease};
+use crate::endpoint::Endpoint;
+use crate::error::gone;
 use crate::publisher::{StatusPublisher, Subscription};
-use crate::{Client, Endpoint, Lease, PortStatus, Protection, Status, Watcher};
+use crate::status::{PortStatus, Protection, Status};
+use crate::watcher::Watcher;
 
-const RETRY: Duration = Duration::from_millis(200);
+const RECONNECT: Duration = Duration::from_millis(200);
+const RETAKE: Duration = Duration::from_secs(1);
+/// With [`SILENCE`], a freeze is noticed within 2.4 s.
+const PING: Duration = Duration::from_millis(400);
+const SILENCE: Duration = Duration::from_secs(2);
+/// Silence is counted in steps, so that time in which this process did not run counts as one.
+const SILENCE_STEPS: u32 = 4;
+
+/// The connection, or why there is none. It is also marked as changed whenever the status is.
+type Connection = Result<Client, Fault>;
 
 /// A lease that is taken again whenever the daemon loses it. It ends when dropped.
 #[derive(Debug)]
@@ -24,58 +38,53 @@ pub struct KeptLease(#[expect(dead_code, reason = "held for its drop")] Arc<Dema
 struct Demand {
     port: String,
     content_type: u8,
-    lease: Mutex<Option<Lease>>,
+    lease: Mutex<Lease>,
 }
 
 impl Demand {
     fn is_held(&self) -> bool {
-        self.lease.lock().as_ref().is_some_and(|lease| {
-            // With no events asked for, only the closing of the daemon's end is reported.
-            poll(
-                &mut [PollFd::new(lease.as_fd(), PollFlags::empty())],
-                PollTimeout::ZERO,
-            ) == Ok(0)
-        })
-    }
-
-    async fn take(&self, client: &Client) -> Result<(), Fault> {
-        let lease = client.protect(&self.port, self.content_type).await?;
-        *self.lease.lock() = Some(lease);
-        Ok(())
+        let lease = self.lease.lock();
+        // With no events asked for, only the closing of the daemon's end is reported.
+        let mut watched = [PollFd::new(lease.as_fd(), PollFlags::empty())];
+        poll(&mut watched, PollTimeout::ZERO) != Ok(1)
     }
 }
 
-type Request = (Arc<Demand>, oneshot::Sender<Result<(), Fault>>);
-type Connected = Arc<Mutex<Result<Client, Fault>>>;
+/// A lease that has just been taken. The reply comes once the status reflects it.
+#[derive(Debug)]
+struct Taken {
+    demand: Weak<Demand>,
+    reply: oneshot::Sender<()>,
+}
 
 /// Keeps a copy of the status, and keeps leases, across restarts of the daemon.
 ///
-/// While the daemon is away no port is `enabled`, and each has the error `unreachable`.
+/// While the daemon is away no port is `enabled`, and each has the error `unreachable`. The same
+/// holds, with `frozen`, from 3 s after the daemon stops answering. The status waits for no call.
 #[derive(Clone, Debug)]
 pub struct Keeper {
     publisher: StatusPublisher,
-    client: Connected,
-    requests: mpsc::UnboundedSender<Request>,
+    connection: watch::Receiver<Connection>,
+    taken: mpsc::UnboundedSender<Taken>,
 }
 
 impl Keeper {
     /// Connects, and starts a task that lasts as long as any clone of the keeper.
     pub async fn connect(endpoint: &Endpoint) -> Result<Self, Fault> {
         let client = Client::connect(endpoint).await?;
-        let watcher = client.watch().await?;
-        let (requests, inbox) = mpsc::unbounded_channel();
-        let keeper = Self {
-            publisher: StatusPublisher::default(),
-            client: Arc::new(Mutex::new(Ok(client.clone()))),
-            requests,
-        };
+        let watcher = unless_frozen(&client, client.watch()).await?;
+        let (taken, inbox) = mpsc::unbounded_channel();
         let task = Task {
-            publisher: keeper.publisher.clone(),
-            client: keeper.client.clone(),
+            publisher: StatusPublisher::default(),
+            connection: watch::Sender::new(Ok(client.clone())),
             inbox,
-            demands: Vec::new(),
         };
-        task.publish(watcher.status());
+        let keeper = Self {
+            publisher: task.publisher.clone(),
+            connection: task.connection.subscribe(),
+            taken,
+        };
+        task.publish(watcher.status(), None);
         tokio::spawn(task.run(client, watcher));
         Ok(keeper)
     }
@@ -92,22 +101,34 @@ impl Keeper {
 
     /// The current connection, if there is one.
     pub fn client(&self) -> Result<Client, Fault> {
-        self.client.lock().clone()
+        self.connection.borrow().clone()
+    }
+
+    /// Makes a call on the current connection. It fails as soon as the daemon ends or freezes.
+    pub async fn call<T, F>(&self, call: impl FnOnce(Client) -> F) -> Result<T, Fault>
+    where
+        F: Future<Output = Result<T, Fault>>,
+    {
+        call_on(self.connection.clone(), call).await
     }
 
     /// Takes a lease. On return, [`Keeper::status`] reflects it.
     pub async fn protect(&self, port: &str, content_type: u8) -> Result<KeptLease, Fault> {
+        let lease = self.call(|client| async move { client.protect(port, content_type).await });
         let demand = Arc::new(Demand {
             port: port.into(),
             content_type,
-            lease: Mutex::new(None),
+            lease: Mutex::new(lease.await?),
         });
-        let (reply, result) = oneshot::channel();
-        self.requests
-            .send((demand.clone(), reply))
-            .map_err(|_| gone())?;
-        result.await.map_err(|_| gone())??;
-        Ok(KeptLease(demand))
+        let (reply, reflected) = oneshot::channel();
+        let _ = self.taken.send(Taken {
+            demand: Arc::downgrade(&demand),
+            reply,
+        });
+        match reflected.await {
+            Ok(()) => Ok(KeptLease(demand)),
+            Err(_) => Err(self.client().err().unwrap_or_else(gone)),
+        }
     }
 
     /// Waits until `settled` gives a result for the port. `None` if the time runs out first.
@@ -139,7 +160,7 @@ impl Keeper {
     ) -> Result<(), Fault> {
         let settled = |port: &PortStatus| match port.obstacle(content_type) {
             Some(fault) if !crate::policy::is_lasting(fault.code) => None,
-            _ => Some(port.obstacle(content_type)),
+            obstacle => Some(obstacle),
         };
         let obstacle = match self.wait_for(port, timeout, settled).await? {
             Some(obstacle) => obstacle,
@@ -149,81 +170,113 @@ impl Keeper {
     }
 }
 
-pub(crate) fn gone() -> Fault {
-    Fault::new(Code::Unreachable, "hdcpd has gone")
+async fn call_on<T, F>(
+    mut connection: watch::Receiver<Connection>,
+    call: impl FnOnce(Client) -> F,
+) -> Result<T, Fault>
+where
+    F: Future<Output = Result<T, Fault>>,
+{
+    let client = connection.borrow().clone()?;
+    let loss = async {
+        let lost = connection.wait_for(Result::is_err).await.ok();
+        Err(lost
+            .and_then(|lost| lost.clone().err())
+            .unwrap_or_else(gone))
+    };
+    future::or(call(client), loss).await
+}
+
+/// Runs `work` for as long as the daemon answers.
+async fn unless_frozen<T>(
+    client: &Client,
+    work: impl Future<Output = Result<T, Fault>>,
+) -> Result<T, Fault> {
+    let heartbeat = async {
+        loop {
+            sleep(PING).await;
+            future::or(client.ping(), silence_of_daemon()).await?;
+        }
+    };
+    future::or(work, heartbeat).await
+}
+
+async fn silence_of_daemon() -> Result<(), Fault> {
+    for _ in 0..SILENCE_STEPS {
+        sleep(SILENCE / SILENCE_STEPS).await;
+    }
+    let facts = format!("hdcpd has not answered for {} s", SILENCE.as_secs());
+    Err(Fault::new(Code::Frozen, facts))
+}
+
+/// Takes a lease again whenever the daemon has lost it, until the lease or the keeper is dropped.
+/// Each has a task of its own, so that none waits for another.
+async fn keep(demand: Weak<Demand>, mut connection: watch::Receiver<Connection>) {
+    while !matches!(timeout(RETAKE, connection.changed()).await, Ok(Err(_))) {
+        let Some(demand) = demand.upgrade() else {
+            return;
+        };
+        if demand.is_held() {
+            continue;
+        }
+        let (port, content_type) = (&demand.port, demand.content_type);
+        let take = |client: Client| async move { client.protect(port, content_type).await };
+        if let Ok(lease) = call_on(connection.clone(), take).await {
+            *demand.lease.lock() = lease;
+        }
+    }
 }
 
 struct Task {
     publisher: StatusPublisher,
-    client: Connected,
-    inbox: mpsc::UnboundedReceiver<Request>,
-    demands: Vec<Weak<Demand>>,
+    connection: watch::Sender<Connection>,
+    inbox: mpsc::UnboundedReceiver<Taken>,
 }
 
 impl Task {
     async fn run(mut self, mut client: Client, mut watcher: Watcher) -> Option<()> {
         loop {
-            let fault = self.follow(&client, &mut watcher).await.err()?;
+            let fault = unless_frozen(&client, self.follow(watcher)).await.err()?;
+            // The leases stay open: a daemon that thaws must not find its outputs released.
             self.mark_lost(fault);
             (client, watcher) = self.reconnect(client.endpoint()).await?;
-            *self.client.lock() = Ok(client.clone());
-            self.publish(watcher.status());
+            self.connection.send_modify(|now| *now = Ok(client.clone()));
+            self.publish(watcher.status(), None);
         }
     }
 
-    fn publish(&self, status: &Status) {
-        self.publisher.edit(|posted| posted.clone_from(status));
-    }
-
-    fn publish_change(&self, status: &Status, place: Option<usize>) {
+    /// `place` is that of the only port that changed.
+    fn publish(&self, status: &Status, place: Option<usize>) {
         match place {
             Some(place) => self.publisher.post(status.ports[place].clone()),
-            None => self.publish(status),
+            None => self.publisher.edit(|posted| posted.clone_from(status)),
         }
-    }
-
-    fn demands(&mut self) -> Vec<Arc<Demand>> {
-        self.demands.retain(|demand| demand.strong_count() > 0);
-        self.demands.iter().filter_map(Weak::upgrade).collect()
+        self.connection.send_modify(|_| ());
     }
 
     /// Runs until the daemon goes (an error) or the keeper does.
-    async fn follow(&mut self, client: &Client, watcher: &mut Watcher) -> Result<(), Fault> {
+    async fn follow(&mut self, mut watcher: Watcher) -> Result<(), Fault> {
         loop {
-            let mut refused = false;
-            for demand in self.demands() {
-                refused |= !demand.is_held() && demand.take(client).await.is_err();
-            }
             tokio::select! {
                 biased;
-                place = watcher.advance() => self.publish_change(watcher.status(), place?),
-                request = self.inbox.recv() => {
-                    let Some((demand, reply)) = request else { return Ok(()) };
-                    let taken = demand.take(client).await;
-                    if taken.is_ok() {
-                        self.demands.push(Arc::downgrade(&demand));
-                    }
-                    drop(demand);
-                    while let Some(place) = future::poll_once(watcher.advance()).await {
-                        self.publish_change(watcher.status(), place?);
-                    }
-                    self.publish(watcher.refresh().await?);
-                    let _ = reply.send(taken);
+                place = watcher.advance() => self.publish(watcher.status(), place?),
+                taken = self.inbox.recv() => {
+                    let Some(Taken { demand, reply }) = taken else { return Ok(()) };
+                    self.publish(watcher.refresh().await?, None);
+                    tokio::spawn(keep(demand, self.connection.subscribe()));
+                    let _ = reply.send(());
                 }
-                () = tokio::time::sleep(RETRY * 5), if refused => {}
             }
         }
     }
 
-    fn mark_lost(&mut self, fault: Fault) {
-        *self.client.lock() = Err(fault.clone());
-        for demand in self.demands() {
-            *demand.lease.lock() = None;
-        }
+    fn mark_lost(&self, fault: Fault) {
+        self.connection.send_modify(|now| *now = Err(fault.clone()));
         self.publisher.edit(|status| {
             for port in &mut status.ports {
                 port.protection = port.protection.min(Protection::Desired);
                 port.version = None;
+                port.ready = false;
                 port.last_error = Some(fault.clone());
             }
         });
@@ -233,9 +286,9 @@ impl Task {
     async fn reconnect(&mut self, endpoint: &Endpoint) -> Option<(Client, Watcher)> {
         let found = async {
             loop {
-                tokio::time::sleep(RETRY).await;
+                sleep(RECONNECT).await;
                 if let Some(client) = Client::reconnect(endpoint).await
-                    && let Ok(watcher) = client.watch().await
+                    && let Ok(watcher) = unless_frozen(&client, client.watch()).await
                 {
                     return Some((client, watcher));
                 }
@@ -243,9 +296,19 @@ impl Task {
         };
         let refuse = async {
             loop {
-                let _ = self.inbox.recv().await?.1.send(Err(gone()));
+                self.inbox.recv().await?;
             }
         };
         future::or(found, refuse).await
+    }
+}
+
+/// A keeper may outlive its runtime, and must not go on saying that ports are protected.
+impl Drop for Task {
+    fn drop(&mut self) {
+        if !self.inbox.is_closed() {
+            let fault = Fault::new(Code::Unreachable, "the keeper's runtime has ended");
+            self.mark_lost(fault.with_hint("Keep the Tokio runtime for as long as the keeper."));
+        }
     }
 }

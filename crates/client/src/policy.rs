@@ -1,25 +1,11 @@
-//! What players ask: what level is in force, and would this one be met?
+//! What players ask: would this version and type be met?
 
 use hdcp_protocol::{Code, Fault, Version};
 
-use crate::{PortStatus, Protection, Role, Status};
+use crate::level::Level;
+use crate::status::{Policy, PortStatus, Protection, Role, Status};
 
-words! {
-    /// The protection in force along a whole chain, weakest first.
-    pub enum Level {
-        /// None.
-        #[default]
-        None = "none",
-        /// HDCP 1.4, or Type 0 with an HDCP 1 device downstream.
-        Hdcp1 = "1.4",
-        /// HDCP 2 all the way, Type 0.
-        Hdcp2 = "2.2",
-        /// HDCP 2.2 or later all the way, Type 1.
-        Type1 = "2.2-type1",
-        /// Nothing is attached, so nothing leaves the box.
-        NoOutput = "no-output",
-    }
-}
+const FELL_BACK: &str = "the sink offers HDCP 2.2, but the link fell back to 1.4";
 
 words! {
     /// Whether a requirement would be met, worst first.
@@ -90,36 +76,21 @@ pub(crate) fn check_content_type(content_type: u8) -> Result<(), Fault> {
     Err(Fault::new(Code::InvalidArgument, message).with_hint("Give 0 or 1."))
 }
 
-/// Whether the failure stays until somebody changes the equipment or the SRM.
+/// Whether the failure stays until somebody changes the equipment, the compositor or the SRM.
 pub(crate) fn is_lasting(code: Code) -> bool {
-    use Code::{MaxDepth, MaxDevices, NotCapable, Revoked, SrmDamaged, Type1Unmet};
+    use Code::{MaxDepth, MaxDevices, NoWriter, NotCapable, Revoked, SrmDamaged, Type1Unmet};
     matches!(
         code,
-        MaxDepth | MaxDevices | NotCapable | Revoked | SrmDamaged | Type1Unmet
+        MaxDepth | MaxDevices | NoWriter | NotCapable | Revoked | SrmDamaged | Type1Unmet
     )
 }
 
 impl PortStatus {
-    /// The protection in force from this port to the farthest display.
-    pub fn level(&self) -> Level {
-        if !self.connected {
-            Level::NoOutput
-        } else if self.protection != Protection::Enabled {
-            Level::None
-        } else if self.version != Some(Version::V2) {
-            Level::Hdcp1
-        } else if self.content_type == 1 {
-            Level::Type1
-        } else if self.hdcp1_downstream {
-            Level::Hdcp1
-        } else {
-            Level::Hdcp2
-        }
-    }
-
     /// Whether a lease on this port would meet `wanted`, from what is known now.
     pub fn would_meet(&self, wanted: Requirement) -> Prospect {
-        if let Some(reason) = self.bar(wanted) {
+        if self.meets_now(wanted) {
+            Prospect::new(Verdict::Yes, "")
+        } else if let Some(reason) = self.bar(wanted) {
             Prospect::new(Verdict::No, reason)
         } else if let Some(reason) = self.doubt(wanted) {
             Prospect::new(Verdict::Unknown, reason)
@@ -128,10 +99,42 @@ impl PortStatus {
         }
     }
 
-    /// The fault that keeps protection off, unless it concerns Type 1 alone.
-    fn failure(&self) -> Option<&Fault> {
-        let fault = self.last_error.as_ref()?;
-        (self.protection != Protection::Enabled && fault.code != Code::Type1Unmet).then_some(fault)
+    /// Whether protection fails in a way that waiting cannot mend.
+    #[doc(hidden)]
+    pub fn is_hopeless(&self, content_type: u8) -> bool {
+        self.obstacle(content_type)
+            .is_some_and(|fault| is_lasting(fault.code))
+    }
+
+    /// This is all that a kernel port can ever tell.
+    fn meets_now(&self, wanted: Requirement) -> bool {
+        let most = match self.level() {
+            Level::None | Level::NoOutput => 0,
+            Level::Hdcp1 | Level::Hdcp2 => 14,
+            Level::Type1 => 22,
+        };
+        self.role == Role::Transmitter && wanted.tenths <= most
+    }
+
+    /// The faults that keep protection off, or did when it was last wanted of this sink.
+    fn faults(&self) -> impl Iterator<Item = &Fault> {
+        let standing = self.last_failure.iter().filter(|_| !self.ready);
+        let faults = self.last_error.iter().chain(standing);
+        faults.filter(|_| self.protection != Protection::Enabled)
+    }
+
+    /// Those that bar any type.
+    fn failures(&self) -> impl Iterator<Item = &Fault> {
+        self.faults().filter(|fault| fault.code != Code::Type1Unmet)
+    }
+
+    /// A port that is kept ready has tried already, so its failures are its answer.
+    fn is_decisive(&self, fault: &Fault) -> bool {
+        let is_news_of_sink = !matches!(
+            fault.code,
+            Code::Unreachable | Code::Frozen | Code::Unplugged | Code::Suspended | Code::NoVideo
+        );
+        is_lasting(fault.code) || (self.policy == Policy::Ready && !self.ready && is_news_of_sink)
     }
 
     fn bar(&self, wanted: Requirement) -> Option<&str> {
@@ -141,7 +144,7 @@ impl PortStatus {
             "the port is an input"
         } else if !self.connected {
             "nothing is attached"
-        } else if let Some(fault) = self.failure().filter(|fault| is_lasting(fault.code)) {
+        } else if let Some(fault) = self.failures().find(|fault| self.is_decisive(fault)) {
             &fault.message
         } else if needs_v2 && !self.supported_versions.contains(&Version::V2) {
             "the port is limited to HDCP 1.4"
@@ -153,6 +156,10 @@ impl PortStatus {
             "an HDCP 1.4 device is behind the repeater"
         } else if wanted.tenths >= 22 && self.legacy_downstream {
             "an HDCP 2.0 or 2.1 device is behind the repeater"
+        } else if self.ready && needs_v2 && self.version == Some(Version::V1) {
+            FELL_BACK
+        } else if self.ready && self.repeater && self.downstream.is_empty() {
+            "the repeater has no display behind it"
         } else {
             return None;
         })
@@ -160,13 +167,17 @@ impl PortStatus {
 
     fn doubt(&self, wanted: Requirement) -> Option<&str> {
         let needs_v2 = wanted.tenths >= 20;
-        Some(if let Some(fault) = self.failure() {
+        Some(if let Some(fault) = self.failures().next() {
             &fault.message
-        } else if self.sink_version.is_none() {
+        } else if let Some(fault) = self.faults().next().filter(|_| wanted.tenths >= 22) {
+            &fault.message
+        } else if !self.connector.is_empty() && self.level() != Level::Type1 {
+            "a GPU's driver tells nothing of the sink until it has tried"
+        } else if self.sink_version.is_none() && self.connector.is_empty() {
             "the sink has not said which versions it has"
         } else if needs_v2 && self.version == Some(Version::V1) {
-            "the sink offers HDCP 2.2, but the link fell back to 1.4"
-        } else if needs_v2 && self.topology_is_unknown() {
+            FELL_BACK
+        } else if needs_v2 && self.topology_is_unknown() && self.connector.is_empty() {
             "the sink has HDCP 2.2, but only authentication shows whether older devices are behind it"
         } else if wanted.tenths > 22 {
             "the chain has HDCP 2.2 or later, and the protocol does not tell 2.3 from 2.2"
@@ -181,14 +192,6 @@ impl PortStatus {
 }
 
 impl Status {
-    /// The lowest level over all outputs.
-    pub fn lowest_level(&self) -> Level {
-        self.outputs()
-            .map(PortStatus::level)
-            .min()
-            .unwrap_or(Level::NoOutput)
-    }
-
     /// The worst prospect over the outputs that have something attached.
     pub fn would_meet(&self, wanted: Requirement) -> Prospect {
         let attached = self.outputs().filter(|port| port.connected);

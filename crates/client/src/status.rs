@@ -4,9 +4,9 @@ use hdcp_protocol::{Code, Fault, ReceiverId, Version};
 use serde::Serialize;
 use serde::ser::SerializeMap;
 
-use crate::Level;
 use crate::dictionary::Field;
 use crate::error::bus_text;
+use crate::level::Level;
 
 words! {
     /// What a port is for.
@@ -31,6 +31,19 @@ words! {
         Desired = "desired",
         /// An authenticated link is being encrypted.
         Enabled = "enabled",
+    }
+}
+
+words! {
+    /// When an output is protected.
+    pub enum Policy {
+        /// While a lease is held.
+        #[default]
+        OnDemand = "on-demand",
+        /// The same, and it is authenticated before there is one.
+        Ready = "ready",
+        /// Always.
+        Always = "always",
     }
 }
 
@@ -198,6 +211,8 @@ dictionary! {
         last_failure: Option<Fault> = "LastFailure",
         /// When that was, in microseconds since 1970; 0 if there is none.
         last_failure_us: u64 = "LastFailureUs",
+        /// An output's `protect` setting.
+        policy: Policy = "Policy",
         /// The link is authenticated ahead of any lease.
         ready: bool = "Ready",
         /// Who holds the leases.
@@ -229,6 +244,23 @@ impl PortStatus {
     /// Whether content of this type is protected now.
     pub fn protects(&self, content_type: u8) -> bool {
         self.protection == Protection::Enabled && self.content_type >= content_type
+    }
+
+    /// The protection in force from this port to the farthest display.
+    pub fn level(&self) -> Level {
+        if !self.connected {
+            Level::NoOutput
+        } else if self.protection != Protection::Enabled {
+            Level::None
+        } else if self.version != Some(Version::V2) {
+            Level::Hdcp1
+        } else if self.content_type == 1 {
+            Level::Type1
+        } else if self.hdcp1_downstream {
+            Level::Hdcp1
+        } else {
+            Level::Hdcp2
+        }
     }
 
     /// Why content of this type is not protected now, if it is not.
@@ -292,6 +324,14 @@ impl Status {
         self.ports
             .iter()
             .filter(|port| port.role == Role::Transmitter)
+    }
+
+    /// The lowest level over all outputs.
+    pub fn lowest_level(&self) -> Level {
+        self.outputs()
+            .map(PortStatus::level)
+            .min()
+            .unwrap_or(Level::NoOutput)
     }
 
     fn names(&self) -> Vec<String> {

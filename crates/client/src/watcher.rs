@@ -7,10 +7,11 @@ use futures_lite::{StreamExt, future};
 use hdcp_protocol::Fault;
 use zbus::{Message, MessageStream};
 
+use crate::client::Client;
 use crate::dictionary::{Dictionary, Incoming};
-use crate::error::fault_from_bus;
+use crate::error::{fault_from_bus, gone};
 use crate::names::{BUS, DAEMON, MANAGER, PORT, PROPERTIES, ROOT, port_path};
-use crate::{Client, Status};
+use crate::status::Status;
 
 const QUEUE: Option<NonZeroUsize> = NonZeroUsize::new(4096);
 
@@ -29,8 +30,15 @@ pub struct Watcher {
     stale: bool,
 }
 
+impl Client {
+    /// Follows every change of the status.
+    pub async fn watch(&self) -> Result<Watcher, Fault> {
+        Watcher::new(self.clone()).await
+    }
+}
+
 impl Watcher {
-    pub(crate) async fn new(client: Client) -> Result<Self, Fault> {
+    async fn new(client: Client) -> Result<Self, Fault> {
         let subscribe = async |rule: String| {
             let stream = MessageStream::for_match_rule(rule.as_str(), &client.connection, QUEUE);
             stream.await.map_err(fault_from_bus)
@@ -77,7 +85,7 @@ impl Watcher {
                 () = departure(&mut self.departures) => None,
                 signal = self.signals.next() => signal.and_then(Result::ok),
             };
-            let signal = signal.ok_or_else(crate::keeper::gone)?;
+            let signal = signal.ok_or_else(gone)?;
             if let Some(place) = self.apply(&signal) {
                 return Ok(Some(place));
             }

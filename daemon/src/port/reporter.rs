@@ -3,7 +3,7 @@
 use hdcp_client::service::StatusPublisher;
 use hdcp_client::{PortStatus, Protection, Role, StreamStatus, TraceKind};
 use hdcp_hardware::edid;
-use hdcp_ports::Report;
+use hdcp_ports::{Policy, Report};
 use hdcp_protocol::{Code, Link};
 
 use super::clock::wall_micros;
@@ -25,10 +25,19 @@ pub(crate) fn describe(config: &PortConfig) -> PortStatus {
     port.bus = config.wiring.ddc().to_string();
     port.engine = config.wiring.engine().to_string();
     port.fails_closed = config.wiring.fails_closed();
+    port.policy = published(config.policy());
     if let Some(sink) = edid::Sink::parse(&config.edid) {
         port.sink_name = sink.name;
     }
     port
+}
+
+fn published(policy: Policy) -> hdcp_client::Policy {
+    match policy {
+        Policy::OnDemand => hdcp_client::Policy::OnDemand,
+        Policy::Ready => hdcp_client::Policy::Ready,
+        Policy::Always(_) => hdcp_client::Policy::Always,
+    }
 }
 
 pub(super) struct Reporter {
@@ -37,6 +46,7 @@ pub(super) struct Reporter {
     /// What `posted` was made from.
     report: Option<Report>,
     leases: PortLeases,
+    policy: Policy,
     /// A fault that recurs with every attempt is logged once.
     logged: Option<Code>,
     /// The port is stopping, and losing its link is no news.
@@ -50,6 +60,7 @@ impl Reporter {
             posted: describe(config),
             report: None,
             leases: PortLeases::default(),
+            policy: config.policy(),
             logged: None,
             stopping: false,
         }
@@ -58,6 +69,12 @@ impl Reporter {
     /// They are posted with the next report, so that no client sees them before their effect.
     pub(super) fn set_leases(&mut self, leases: PortLeases) {
         self.leases = leases;
+        self.report = None;
+    }
+
+    /// The same holds for this.
+    pub(super) fn set_policy(&mut self, policy: Policy) {
+        self.policy = policy;
         self.report = None;
     }
 
@@ -89,6 +106,7 @@ impl Reporter {
     fn status_of(&self, report: Report) -> PortStatus {
         let mut port = self.posted.clone();
         let status = report.status;
+        port.policy = published(self.policy);
         port.connected = status.connected;
         port.protection = match status.protection {
             hdcp_protocol::Protection::Enabled => Protection::Enabled,

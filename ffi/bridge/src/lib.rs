@@ -1,12 +1,16 @@
 //! Blocking calls to hdcpd from any thread of a C program.
 
+mod ring;
+
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 
-use hdcp_client::{Code, Endpoint, Fault, Keeper};
+use hdcp_client::{Client, Code, Endpoint, Fault, Keeper};
 use nix::sys::signal::{SigSet, SigmaskHow};
 use tokio::runtime;
 use tokio::sync::mpsc;
+
+pub use ring::answer_comes;
 
 type Job = Box<dyn FnOnce() + Send>;
 
@@ -37,6 +41,15 @@ impl Bridge {
         F: Future<Output = Result<T, Fault>> + Send + 'static,
     {
         self.worker.run(call(self.keeper.clone()))
+    }
+
+    /// The same for one call to the daemon. It fails as soon as the daemon ends or freezes.
+    pub fn call<T, F>(&self, call: impl FnOnce(Client) -> F + Send + 'static) -> Result<T, Fault>
+    where
+        T: Send + 'static,
+        F: Future<Output = Result<T, Fault>> + Send + 'static,
+    {
+        self.run(|keeper| async move { keeper.call(call).await })
     }
 
     /// Runs a task on the bridge's thread for as long as the bridge lasts.

@@ -6,6 +6,8 @@ use std::ptr;
 
 use hdcp_client::{Code, Fault};
 
+use crate::error::guarded;
+
 /// A place for a result, which C need not have initialized.
 pub(crate) type Out<T> = MaybeUninit<T>;
 
@@ -52,7 +54,7 @@ pub(crate) unsafe fn text(pointer: *const c_char) -> Option<String> {
 /// `pointer` is null or from `Box::into_raw`, and is not used again.
 pub(crate) unsafe fn free<T>(pointer: *mut T) {
     if !pointer.is_null() {
-        crate::guarded(|| {
+        guarded(|| {
             // SAFETY: as the caller promises.
             drop(unsafe { Box::from_raw(pointer) });
             Ok(())

@@ -7,7 +7,7 @@ use std::ptr;
 
 use hdcp_client::{Code, Fault};
 
-use crate::status::Storage;
+use crate::storage::Storage;
 
 /// What became of a call. After a failure, hdcp_last_error() says more.
 #[repr(C)]
@@ -19,12 +19,14 @@ pub enum HdcpResult {
     Failed = -1,
     /// An argument is null or out of range.
     Invalid = -2,
-    /// The daemon cannot be reached.
+    /// The daemon cannot be reached, or does not answer.
     Unreachable = -3,
     /// The caller may not do this.
     Denied = -4,
     /// There is no such port.
     NotFound = -5,
+    /// A frame was not answered in the time given.
+    Timeout = -6,
 }
 
 /// Why something failed. The strings are UTF-8 and never null.
@@ -36,6 +38,18 @@ pub struct HdcpError {
     pub message: *const c_char,
     /// What to do.
     pub hint: *const c_char,
+}
+
+impl HdcpError {
+    pub(crate) fn export(fault: &Fault, storage: &mut Storage) -> *const Self {
+        let [code, message, hint] =
+            [fault.code.name(), &fault.message, &fault.hint].map(|text| storage.text(text));
+        storage.keep(vec![Self {
+            code,
+            message,
+            hint,
+        }])
+    }
 }
 
 thread_local! {
@@ -51,12 +65,12 @@ pub(crate) fn guarded(call: impl FnOnce() -> Result<(), Fault>) -> HdcpResult {
             .with_hint("Please report it."),
     };
     let mut storage = Storage::default();
-    let error = storage.error(&fault);
+    let error = HdcpError::export(&fault, &mut storage);
     // In an exit handler the thread's storage may be gone.
     let _ = LAST.try_with(|last| last.replace(Some((error, storage))));
     match fault.code {
         Code::InvalidArgument => HdcpResult::Invalid,
-        Code::Unreachable => HdcpResult::Unreachable,
+        Code::Unreachable | Code::Frozen => HdcpResult::Unreachable,
         Code::AccessDenied => HdcpResult::Denied,
         Code::NotFound => HdcpResult::NotFound,
         _ => HdcpResult::Failed,

@@ -1,13 +1,13 @@
 //! The status as C structs.
 
-use std::any::Any;
-use std::ffi::{CString, c_char, c_int};
+use std::ffi::{c_char, c_int};
 use std::{ptr, slice};
 
-use hdcp_client::{Fault, Level, PortStatus, Protection, Role, Status, Version};
+use hdcp_client::{Level, PortStatus, Protection, Role, Status, Version};
 
 use crate::arguments::{c_text, free};
 use crate::error::HdcpError;
+use crate::storage::Storage;
 
 /// What a port is for.
 #[repr(C)]
@@ -99,6 +99,14 @@ pub struct HdcpPort {
     pub legacy_downstream: bool,
     /// Why protection is missing, or null.
     pub error: *const HdcpError,
+    /// The port blanks by itself while protection is missing. If not, the player must.
+    pub fails_closed: bool,
+    /// The link is authenticated ahead of any lease.
+    pub ready: bool,
+    /// The last failure with the attached sink, until it changes or succeeds; or null.
+    pub last_failure: *const HdcpError,
+    /// A kernel port's DRM connector, such as "card0-HDMI-A-1".
+    pub connector: *const c_char,
 }
 
 /// The daemon at one moment. It never changes, and lasts until hdcp_status_free().
@@ -121,32 +129,7 @@ struct Owned {
     storage: Storage,
 }
 
-/// Keeps values at fixed addresses.
-#[derive(Default)]
-pub(crate) struct Storage(Vec<Box<dyn Any>>);
-
 impl Storage {
-    fn keep<T: 'static>(&mut self, values: Vec<T>) -> *const T {
-        let start = values.as_ptr();
-        self.0.push(Box::new(values));
-        start
-    }
-
-    fn text(&mut self, text: &str) -> *const c_char {
-        self.keep(CString::new(text).unwrap_or_default().into_bytes_with_nul())
-            .cast()
-    }
-
-    pub(crate) fn error(&mut self, fault: &Fault) -> *const HdcpError {
-        let [code, message, hint] =
-            [fault.code.name(), &fault.message, &fault.hint].map(|text| self.text(text));
-        self.keep(vec![HdcpError {
-            code,
-            message,
-            hint,
-        }])
-    }
-
     fn port(&mut self, port: &PortStatus) -> *const HdcpPort {
         let downstream = port
             .downstream
@@ -191,7 +174,14 @@ impl Storage {
             error: obstacle
                 .as_ref()
                 .or(port.last_error.as_ref())
-                .map_or(ptr::null(), |fault| self.error(fault)),
+                .map_or(ptr::null(), |fault| HdcpError::export(fault, self)),
+            fails_closed: port.fails_closed,
+            ready: port.ready,
+            last_failure: port
+                .last_failure
+                .as_ref()
+                .map_or(ptr::null(), |fault| HdcpError::export(fault, self)),
+            connector: self.text(&port.connector),
         };
         self.keep(vec![exported])
     }

@@ -35,7 +35,7 @@ pub(crate) enum Failure {
 impl From<Fault> for Failure {
     fn from(fault: Fault) -> Self {
         match fault.code {
-            Code::Unreachable => Self::Transaction,
+            Code::Unreachable | Code::Frozen => Self::Transaction,
             Code::Unplugged | Code::NotFound => Self::NoDisplay,
             Code::SrmForged | Code::SrmMalformed | Code::SrmTruncated => Self::SrmInvalid,
             Code::SrmOlder => Self::SrmNotRecent,
@@ -94,6 +94,12 @@ pub(crate) fn port_flags(port: &PortStatus) -> u32 {
 /// The IDs and the depth, both counting the attached device.
 pub(crate) fn topology(port: &PortStatus) -> Result<(Vec<[u8; 5]>, u8), Failure> {
     if let Some(fault) = port.obstacle(0) {
+        // A failed request has been withdrawn by the time its caller asks for the list.
+        let fault = port
+            .last_failure
+            .as_ref()
+            .filter(|_| port.last_error.is_none())
+            .unwrap_or(&fault);
         return Err(match fault.code {
             _ if !port.connected => Failure::NoDisplay,
             Code::MaxDevices => Failure::MaxDevices,
@@ -103,7 +109,10 @@ pub(crate) fn topology(port: &PortStatus) -> Result<(Vec<[u8; 5]>, u8), Failure>
     }
     let ids = port.receiver_id.iter().chain(&port.downstream).copied();
     let ids: Vec<_> = ids.map(ReceiverId::to_be_bytes).collect();
-    if ids.len() > MAX_KSV_COUNT {
+    if ids.is_empty() {
+        // A GPU's driver tells no IDs.
+        Err(Failure::Internal)
+    } else if ids.len() > MAX_KSV_COUNT {
         Err(Failure::MaxDevices)
     } else if port.depth >= MAX_TOPOLOGY_DEPTH {
         Err(Failure::MaxDepth)
@@ -129,5 +138,16 @@ mod tests {
         assert_eq!(topology(&port), Err(Failure::MaxDepth));
         port.downstream.push(id);
         assert_eq!(topology(&port), Err(Failure::MaxDevices));
+    }
+
+    #[test]
+    fn a_list_that_cannot_be_given_says_why() {
+        let mut port = PortStatus::new("out0", Role::Transmitter);
+        assert_eq!(topology(&port), Err(Failure::NoDisplay));
+        (port.connected, port.protection) = (true, Protection::Enabled);
+        assert_eq!(topology(&port), Err(Failure::Internal));
+        port.protection = Protection::Undesired;
+        port.last_failure = Some(Fault::new(Code::MaxDepth, "5 levels"));
+        assert_eq!(topology(&port), Err(Failure::MaxDepth));
     }
 }

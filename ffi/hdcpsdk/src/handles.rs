@@ -6,10 +6,10 @@ use std::ffi::c_void;
 use std::sync::{Arc, Mutex};
 
 use hdcp_bridge::lock;
-use hdcp_client::{KeptLease, Requirement, Verdict};
+use hdcp_client::{KeptLease, PortStatus, Requirement, Verdict};
 use parking_lot::ReentrantMutex;
 
-use crate::abi::{Callback, Failure};
+use crate::abi::{Callback, Failure, PORT_ID_MAX};
 use crate::events::Event;
 use crate::link::Link;
 
@@ -79,7 +79,7 @@ pub(crate) fn destroy(id: u32) {
         handles.open.shrink_to_fit();
     }
     handle.listener.lock().set(None);
-    (0..=crate::PORT_ID_MAX).for_each(|port| handle.release(port));
+    (0..=PORT_ID_MAX).for_each(|port| handle.release(port));
 }
 
 fn deliver(port: u32, event: Event) {
@@ -108,8 +108,18 @@ impl Handle {
         result
     }
 
+    /// A handle that holds a port does not see it unprotected while another client changes the type.
+    pub(crate) fn output(&self, id: u32) -> Result<PortStatus, Failure> {
+        let is_held = lock(&self.leases).contains_key(&id);
+        if is_held {
+            self.link.settled_output(id)
+        } else {
+            self.link.output(id)
+        }
+    }
+
     fn protect(&self, id: u32, content_type: u8) -> Result<(), Failure> {
-        let port = self.link.output(id)?;
+        let port = self.output(id)?;
         if !port.connected {
             return Err(Failure::NoDisplay);
         }

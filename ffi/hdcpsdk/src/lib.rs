@@ -81,7 +81,7 @@ pub extern "C" fn HDCPSetProtectionLevel(handle: u32, port: u32, level: u32) -> 
 pub unsafe extern "C" fn HDCPGetStatus(handle: u32, port: u32, status: *mut u32) -> u32 {
     guarded(|| {
         require(port <= PORT_ID_MAX && !status.is_null())?;
-        let flags = abi::port_flags(&handles::find(handle)?.link.output(port)?);
+        let flags = abi::port_flags(&handles::find(handle)?.output(port)?);
         // SAFETY: it is not null, so the caller vouches for it.
         unsafe { status.write(flags) };
         Ok(())
@@ -99,7 +99,7 @@ pub unsafe extern "C" fn HDCPGetKsvList(
 ) -> u32 {
     guarded(|| {
         require(port <= PORT_ID_MAX && !count.is_null() && !depth.is_null() && !list.is_null())?;
-        let (ids, levels) = abi::topology(&handles::find(handle)?.link.output(port)?)?;
+        let (ids, levels) = abi::topology(&handles::find(handle)?.output(port)?)?;
         // SAFETY: none is null, and `list` has room for the 127 IDs that `topology` gives at most.
         unsafe {
             count.write(ids.len() as u8);

@@ -9,10 +9,12 @@ use hdcp_bridge::{Bridge, spawn_thread};
 use hdcp_client::{Endpoint, KeptLease, PortStatus, SrmSummary, Status, Version};
 
 use crate::abi::{self, Failure, PortList};
-use crate::events::{self, Event};
+use crate::events::{Event, Events, is_settling};
 
 /// Room for a first pairing, then a repeater's slowest list, and one more attempt.
 const AUTHENTICATION: Duration = Duration::from_secs(10);
+/// Room for a repeater to take a new type, or failing that a new session.
+const TYPE_CHANGE: Duration = Duration::from_secs(4);
 const RELEASE: Duration = Duration::from_secs(1);
 
 thread_local! {
@@ -42,12 +44,12 @@ impl Link {
         let mut changes = bridge.keeper().subscribe();
         let thread = spawn_thread("hdcp-events", move || {
             DELIVERS_EVENTS.set(true);
-            let mut before = changes.status().clone();
-            while let Some(after) = changes.blocking_changed() {
-                for (port, event) in events::between(&before, after) {
+            let mut events = Events::default();
+            events.follow(changes.status());
+            while let Some(status) = changes.blocking_changed() {
+                for (port, event) in events.follow(status) {
                     deliver(port, event);
                 }
-                before = after.clone();
             }
         })?;
         Ok(Self {
@@ -71,6 +73,19 @@ impl Link {
             .nth(id as usize)
             .cloned()
             .ok_or(Failure::NoDisplay)
+    }
+
+    /// The same, once a change of type is over. The SDK's calls wait for other clients too.
+    pub(crate) fn settled_output(&self, id: u32) -> Result<PortStatus, Failure> {
+        let port = self.output(id)?;
+        if !is_settling(&port) {
+            return Ok(port);
+        }
+        self.bridge.run(|keeper| async move {
+            let settled = |port: &PortStatus| (!is_settling(port)).then_some(());
+            keeper.wait_for(&port.name, TYPE_CHANGE, settled).await
+        })?;
+        self.output(id)
     }
 
     pub(crate) fn protect(&self, port: &str, content_type: u8) -> Result<KeptLease, Failure> {
@@ -102,7 +117,7 @@ impl Link {
     fn srms(&self) -> Result<Vec<SrmSummary>, Failure> {
         let mut srms = self
             .bridge
-            .run(|keeper| async move { keeper.client()?.srms().await })?;
+            .call(|client| async move { client.srms().await })?;
         srms.retain(|srm| !srm.damaged);
         Ok(srms)
     }
@@ -133,7 +148,7 @@ impl Link {
         }
         let result = self
             .bridge
-            .run(|keeper| async move { keeper.client()?.update_srm(&srm).await });
+            .call(|client| async move { client.update_srm(&srm).await });
         match result.map_err(Failure::from) {
             Err(Failure::SrmNotRecent) if stored == Some(offered) => Ok(()),
             result => result,

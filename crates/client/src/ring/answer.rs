@@ -2,7 +2,7 @@
 
 use hdcp_protocol::{Fault, OutputMode};
 
-use super::invalid;
+use super::faults::invalid;
 use crate::error::{bus_text, fault_from_parts};
 
 const ENC_EN: u32 = 1;

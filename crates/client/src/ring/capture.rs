@@ -6,7 +6,9 @@ use hdcp_protocol::Fault;
 use nix::errno::Errno;
 use nix::sys::socket::MsgFlags;
 
-use super::{Descriptor, End, Handles, closed};
+use super::descriptor::Descriptor;
+use super::end::{End, Handles};
+use super::faults::closed;
 
 /// One received frame.
 #[derive(Debug)]

@@ -8,7 +8,7 @@ use nix::errno::Errno;
 use nix::sys::socket::{self, AddressFamily, MsgFlags, Shutdown, SockFlag, SockType};
 
 use super::descriptor::MAX_PACKET;
-use super::exhausted;
+use super::faults::exhausted;
 
 /// Ends a stream from another thread.
 #[derive(Clone, Debug)]

@@ -5,7 +5,7 @@ use std::iter;
 use hdcp_protocol::video::Period;
 use hdcp_protocol::{Code, Fault};
 
-use super::invalid;
+use super::faults::invalid;
 
 /// 7680 pixels at 48 bits.
 const MAX_CLOCKS: u32 = 15_360;

@@ -13,7 +13,7 @@ use nix::sys::mman::{MapFlags, ProtFlags, mmap, munmap};
 use nix::sys::stat::fstat;
 use nix::unistd::ftruncate;
 
-use super::{exhausted, invalid};
+use super::faults::{exhausted, invalid};
 
 /// A file in memory whose size and seals can never change.
 pub(super) fn sealed_file(bytes: u64) -> Result<OwnedFd, Fault> {

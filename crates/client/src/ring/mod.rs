@@ -8,12 +8,10 @@ mod backlog;
 mod capture;
 mod control;
 mod descriptor;
+mod end;
+mod faults;
 mod memory;
 mod stream;
-
-use std::os::fd::OwnedFd;
-
-use hdcp_protocol::{Code, Fault};
 
 pub use answer::Answer;
 #[doc(hidden)]
@@ -21,122 +19,6 @@ pub use backlog::Backlog;
 pub use capture::{Capture, CaptureServer, Captured, Delivery};
 pub use control::Stopper;
 pub use descriptor::{Descriptor, MAX_FRAME_BYTES, Run};
+pub use end::{Handles, MAX_BUFFERS, MAX_RING_BYTES};
 pub use hdcp_protocol::video::Period;
 pub use stream::{FrameRing, FrameServer};
-
-use control::Control;
-use memory::Buffer;
-
-/// The most buffers in a ring.
-pub const MAX_BUFFERS: u32 = 8;
-
-/// The most memory in a ring.
-pub const MAX_RING_BYTES: u64 = 1 << 30;
-
-/// The client's descriptors of a ring.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Handles {
-    /// The control socket.
-    pub control: OwnedFd,
-    /// The buffers, in order.
-    pub buffers: Vec<OwnedFd>,
-}
-
-type WireHandles = (zbus::OwnedFd, Vec<zbus::OwnedFd>);
-
-impl Handles {
-    pub(crate) fn from_wire((control, buffers): WireHandles) -> Self {
-        Self {
-            control: control.into(),
-            buffers: buffers.into_iter().map(Into::into).collect(),
-        }
-    }
-
-    pub(crate) fn into_wire(self) -> WireHandles {
-        (
-            self.control.into(),
-            self.buffers.into_iter().map(Into::into).collect(),
-        )
-    }
-}
-
-/// What either end of a ring holds.
-#[derive(Debug)]
-struct End {
-    control: Control,
-    buffers: Vec<Buffer>,
-}
-
-impl End {
-    /// The daemon's end of a new ring, and the descriptors for the other.
-    fn create(count: u32, bytes: u64) -> Result<(Self, Handles), Fault> {
-        if count == 0 || bytes == 0 {
-            return Err(invalid("a ring needs at least one buffer of one byte"));
-        }
-        if count > MAX_BUFFERS
-            || bytes > MAX_FRAME_BYTES
-            || u64::from(count) * bytes > MAX_RING_BYTES
-        {
-            let message = format!("a ring of {count} buffers of {bytes} bytes is too large");
-            return Err(Fault::new(Code::LimitReached, message).with_hint(format!(
-                "Ask for at most {MAX_BUFFERS} buffers of {MAX_FRAME_BYTES} bytes, and 1 GiB in all."
-            )));
-        }
-        let files = (0..count).map(|_| memory::sealed_file(bytes));
-        let files = files.collect::<Result<Vec<_>, _>>()?;
-        let buffers = files.iter().map(Buffer::map).collect::<Result<_, _>>()?;
-        let (control, theirs) = Control::pair()?;
-        Ok((
-            Self { control, buffers },
-            Handles {
-                control: theirs,
-                buffers: files,
-            },
-        ))
-    }
-
-    /// The client's end.
-    fn open(handles: Handles) -> Result<Self, Fault> {
-        let buffers: Vec<_> = handles
-            .buffers
-            .iter()
-            .map(Buffer::map)
-            .collect::<Result<_, _>>()?;
-        if buffers.is_empty() {
-            return Err(invalid("the ring has no buffers"));
-        }
-        Ok(Self {
-            control: Control::new(handles.control),
-            buffers,
-        })
-    }
-
-    /// The bytes of a frame, if it fits in a buffer that exists.
-    fn frame(&mut self, index: u32, descriptor: &Descriptor) -> Result<&mut [u8], Fault> {
-        let count = self.buffers.len();
-        let buffer = self.buffers.get_mut(index as usize);
-        let buffer = buffer
-            .ok_or_else(|| invalid(format!("there is no buffer {index} in a ring of {count}")))?
-            .bytes();
-        let (needed, size) = (descriptor.byte_len(), buffer.len());
-        buffer.get_mut(..needed).ok_or_else(|| {
-            invalid(format!(
-                "a frame of {needed} bytes does not fit a buffer of {size}"
-            ))
-        })
-    }
-}
-
-fn invalid(message: impl Into<String>) -> Fault {
-    Fault::new(Code::InvalidArgument, message)
-}
-
-fn exhausted(action: &str, error: impl std::fmt::Display) -> Fault {
-    Fault::new(Code::LimitReached, format!("cannot {action}: {error}"))
-}
-
-fn closed() -> Fault {
-    Fault::new(Code::Unreachable, "the daemon closed the stream")
-        .with_hint("It stopped, or its config changed. Open the stream again.")
-}

@@ -6,8 +6,12 @@ use std::os::fd::{AsFd, BorrowedFd};
 use hdcp_protocol::Fault;
 use nix::sys::socket::MsgFlags;
 
+use super::answer::{self, Answer};
 use super::backlog::Backlog;
-use super::{Answer, Descriptor, End, Handles, Stopper, answer, closed, invalid};
+use super::control::Stopper;
+use super::descriptor::Descriptor;
+use super::end::{End, Handles};
+use super::faults::{closed, invalid};
 
 const WAIT: MsgFlags = MsgFlags::empty();
 

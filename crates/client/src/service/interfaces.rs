@@ -1,5 +1,6 @@
 //! The methods of the served interfaces.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use hdcp_protocol::{Code, Fault};
@@ -7,10 +8,12 @@ use zbus::fdo::ConnectionCredentials;
 use zbus::message::Header;
 use zbus::{Connection, OwnedFd, interface};
 
+use super::methods::{Caller, Service};
 use super::properties::Described;
-use super::{Caller, Service, TRACE_PAGE, check_srm_size};
+use super::slow_calls::SlowCalls;
 use crate::dictionary::{Dictionary, Field, Outgoing};
 use crate::error::{Refusal, bus_text};
+use crate::limits::{TRACE_PAGE, check_srm_size};
 use crate::names::{BUS, BUS_PATH};
 use crate::policy::check_content_type;
 use crate::{PortStatus, Prospect, Requirement};
@@ -174,11 +177,18 @@ impl<S: Service> Port<S> {
     }
 }
 
-pub(super) struct Manager<S>(pub(super) Arc<S>);
+pub(super) struct Manager<S> {
+    pub(super) service: Arc<S>,
+    pub(super) slow: SlowCalls,
+}
 
 impl<S: Service> Described for Manager<S> {
     fn properties(&self) -> Outgoing {
-        self.0.publisher().status().manager_properties().entries()
+        self.service
+            .publisher()
+            .status()
+            .manager_properties()
+            .entries()
     }
 }
 
@@ -192,7 +202,8 @@ impl<S: Service> Manager<S> {
     ) -> Result<()> {
         check_srm_size(srm)?;
         let caller = caller(connection, &header).await?;
-        Ok(self.0.update_srm(caller, srm.into()).await?)
+        let update = async { self.service.update_srm(caller, srm.into()).await };
+        Ok(self.slow.run(&header, update).await?)
     }
 
     async fn reload(
@@ -201,21 +212,31 @@ impl<S: Service> Manager<S> {
         #[zbus(header)] header: Header<'_>,
     ) -> Result<()> {
         let caller = caller(connection, &header).await?;
-        Ok(self.0.reload(caller).await?)
+        let reload = async { self.service.reload(caller).await };
+        Ok(self.slow.run(&header, reload).await?)
     }
 
-    async fn list_srms(&self) -> Result<Vec<Outgoing>> {
-        Ok(self
-            .0
-            .srms()
-            .await?
-            .iter()
-            .map(Dictionary::entries)
+    async fn attachments(
+        &self,
+        #[zbus(connection)] connection: &Connection,
+        #[zbus(header)] header: Header<'_>,
+    ) -> Result<BTreeMap<String, Vec<u8>>> {
+        let caller = caller(connection, &header).await?;
+        let files = async { self.service.attachments(caller).await };
+        let files = self.slow.run(&header, files).await?.into_iter();
+        Ok(files
+            .map(|(name, bytes)| (bus_text(&name), bytes))
             .collect())
     }
 
-    async fn list_pairings(&self) -> Result<Vec<String>> {
-        Ok(self.0.pairings().await?.to_wire())
+    async fn list_srms(&self, #[zbus(header)] header: Header<'_>) -> Result<Vec<Outgoing>> {
+        let srms = self.slow.run(&header, self.service.srms()).await?;
+        Ok(srms.iter().map(Dictionary::entries).collect())
+    }
+
+    async fn list_pairings(&self, #[zbus(header)] header: Header<'_>) -> Result<Vec<String>> {
+        let pairings = self.slow.run(&header, self.service.pairings()).await?;
+        Ok(pairings.to_wire())
     }
 
     async fn forget_pairing(
@@ -225,13 +246,16 @@ impl<S: Service> Manager<S> {
         id: &str,
     ) -> Result<()> {
         let caller = caller(connection, &header).await?;
-        Ok(self.0.forget_pairing(caller, id.parse()?).await?)
+        let forget = async { self.service.forget_pairing(caller, id.parse()?).await };
+        Ok(self.slow.run(&header, forget).await?)
     }
 
     #[zbus(out_args("verdict", "reason"))]
     fn would_meet(&self, version: &str, content_type: u8) -> Result<(String, String)> {
         let wanted = Requirement::new(version, content_type)?;
-        Ok(answer(&self.0.publisher().status().would_meet(wanted)))
+        Ok(answer(
+            &self.service.publisher().status().would_meet(wanted),
+        ))
     }
 }
 

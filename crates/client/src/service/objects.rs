@@ -8,10 +8,10 @@ use std::collections::HashMap;
 use zbus::object_server::SignalEmitter;
 use zbus::{ObjectPath, OwnedObjectPath, interface};
 
-use super::StatusPublisher;
 use crate::PortStatus;
 use crate::dictionary::{Dictionary, Outgoing};
 use crate::names::{PORT, port_path};
+use crate::publisher::StatusPublisher;
 
 type Interfaces = HashMap<&'static str, Outgoing>;
 

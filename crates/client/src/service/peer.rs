@@ -16,7 +16,7 @@ use zbus::export::async_trait::async_trait;
 use zbus::fdo::ConnectionCredentials;
 use zbus::message::Type;
 
-use super::MAX_SRM;
+use crate::limits::MAX_SRM;
 
 const HANDSHAKE_BYTES: usize = 16 << 10;
 const FIXED_HEADER: usize = 16;
@@ -26,17 +26,17 @@ const MAX_SKIPPED: usize = 128 << 20;
 /// An array's length, and one byte more than an SRM may have.
 const MAX_BODY: usize = 4 + MAX_SRM + 1;
 const NO_REPLY_EXPECTED: u8 = 1;
-/// The peer's next call is not read until one of these has been answered.
-const CALLS_UNDER_WAY: usize = 4;
+/// The peer's next call is not read until one of these has been answered, or turns out slow.
+pub(super) const CALLS_UNDER_WAY: usize = 4;
 
-/// `answered` is told of each reply.
+/// Each call takes a place in `room` until its reply, of which `answered` is told.
 pub(super) fn bounded(
     stream: std::os::unix::net::UnixStream,
+    room: Arc<Semaphore>,
     answered: Arc<Notify>,
 ) -> io::Result<BoxedSplit> {
     stream.set_nonblocking(true)?;
     let raw = Raw(Arc::new(UnixStream::from_std(stream)?));
-    let room = Arc::new(Semaphore::new(CALLS_UNDER_WAY));
     let reader = Reader {
         raw: raw.clone(),
         room: room.clone(),

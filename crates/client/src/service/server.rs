@@ -6,20 +6,22 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hdcp_protocol::Fault;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, Semaphore};
 use zbus::connection::Builder;
 use zbus::object_server::SignalEmitter;
 use zbus::{Connection, Guid};
 
 use super::interfaces::{Greeter, Manager, Port};
+use super::methods::Service;
 use super::objects::{Objects, interfaces_of, object_path};
+use super::peer;
 use super::properties::WithProperties;
-use super::{Service, Subscription, peer};
+use super::slow_calls::SlowCalls;
 use crate::Status;
 use crate::dictionary::Dictionary;
 use crate::error::fault_from_bus;
 use crate::names::{BUS_PATH, DAEMON, MANAGER, PORT, PROPERTIES, ROOT, port_path};
-use crate::publisher::Previous;
+use crate::publisher::{Previous, Subscription};
 use crate::status::ManagerProperties;
 
 /// A peer that only listens gets its first signals this late.
@@ -47,27 +49,35 @@ impl<S: Service> Server<S> {
             .name(DAEMON)
             .allow_name_replacements(false)
             .replace_existing_names(false);
-        Self::start(service, builder).await
+        Self::start(service, builder, SlowCalls::default()).await
     }
 
     /// Serves a peer that has connected to the daemon's socket. It waits for the peer's handshake.
     pub async fn on_socket(service: Arc<S>, peer: UnixStream) -> Result<Self, Fault> {
         let answered = Arc::new(Notify::new());
-        let socket =
-            peer::bounded(peer, answered.clone()).map_err(|error| fault_from_bus(error.into()))?;
+        let room = Arc::new(Semaphore::new(peer::CALLS_UNDER_WAY));
+        let socket = peer::bounded(peer, room.clone(), answered.clone())
+            .map_err(|error| fault_from_bus(error.into()))?;
         let builder = Builder::socket(socket).p2p().server(Guid::generate());
-        let server = Self::start(service, builder.serve_at(BUS_PATH, Greeter)).await?;
+        let builder = builder.serve_at(BUS_PATH, Greeter);
+        let server = Self::start(service, builder, SlowCalls::of_peer(room)).await?;
         // sd-bus hangs up on a signal that comes before the answer to its greeting. Changes wait.
         let _ = tokio::time::timeout(GREETING_PATIENCE, answered.notified()).await;
         Ok(server)
     }
 
-    async fn start(service: Arc<S>, builder: Builder<'_>) -> Result<Self, Fault> {
+    async fn start(service: Arc<S>, builder: Builder<'_>, slow: SlowCalls) -> Result<Self, Fault> {
         let changes = service.publisher().subscribe();
         let manager = changes.status().manager_properties();
         let mut builder = builder
             .serve_at(ROOT, Objects(service.publisher().clone()))
-            .serve_at(ROOT, WithProperties(Manager(service.clone())));
+            .serve_at(
+                ROOT,
+                WithProperties(Manager {
+                    service: service.clone(),
+                    slow,
+                }),
+            );
         for port in &changes.status().ports {
             builder = builder.serve_at(port_path(&port.name), port_object(&service, &port.name));
         }

@@ -3,6 +3,7 @@ use std::os::fd::OwnedFd;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
+use std::time::Duration;
 
 use hdcp_client::ring::{CaptureServer, FrameServer, Handles};
 use hdcp_client::service::{Caller, Server, Service, StatusPublisher, TRACE_PAGE};
@@ -11,6 +12,9 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use crate::policy::television;
+
+/// An update with this SRM never returns, and neither does a lease on `in0`.
+const STALLS: &[u8] = b"stall";
 
 struct Mock(StatusPublisher);
 
@@ -27,8 +31,13 @@ impl Service for Mock {
     fn publisher(&self) -> &StatusPublisher {
         &self.0
     }
-    async fn protect(&self, _: Caller, _: &str, _: u8) -> Result<OwnedFd, Fault> {
-        Ok(std::io::pipe().unwrap().1.into())
+    async fn protect(&self, _: Caller, port: &str, _: u8) -> Result<OwnedFd, Fault> {
+        if port == "in0" {
+            std::future::pending::<()>().await;
+        }
+        let (theirs, ours) = std::io::pipe().unwrap();
+        std::mem::forget(ours);
+        Ok(theirs.into())
     }
     async fn reauthenticate(&self, caller: Caller, _: &str) -> Result<(), Fault> {
         let own_group = caller.groups.contains(&nix::unistd::getegid().as_raw());
@@ -56,6 +65,9 @@ impl Service for Mock {
         Ok(CaptureServer::new(n, bytes)?.1)
     }
     async fn update_srm(&self, _: Caller, srm: Vec<u8>) -> Result<(), Fault> {
+        if srm == STALLS {
+            std::future::pending::<()>().await;
+        }
         Err(Fault::new(Code::SrmMalformed, format!("{srm:?}")))
     }
     async fn srms(&self) -> Result<Vec<SrmSummary>, Fault> {
@@ -270,6 +282,51 @@ async fn a_watcher_sees_each_change_and_the_end() {
 }
 
 #[tokio::test]
+async fn calls_that_stall_hold_up_no_lease_and_no_change() {
+    let rig = Rig::start().await;
+    for endpoint in [
+        Endpoint::Socket(rig.socket.clone()),
+        Endpoint::Bus(rig.address.clone()),
+    ] {
+        rig.publisher.post(television("z-0"));
+        let keeper = Keeper::connect(&endpoint).await.unwrap();
+        let mut stalled = tokio::task::JoinSet::new();
+        for _ in 0..80 {
+            let client = keeper.client().unwrap();
+            stalled.spawn(async move { client.update_srm(STALLS).await });
+        }
+        let other = keeper.clone();
+        stalled.spawn(async move { other.protect("in0", 0).await.map(drop) });
+        if let Endpoint::Socket(_) = endpoint {
+            let refusal = stalled.join_next().await.unwrap().unwrap().unwrap_err();
+            assert_eq!(refusal.code, Code::LimitReached);
+        }
+        tokio::task::yield_now().await;
+
+        let _lease = keeper.protect("z-0", 0).await.unwrap();
+        rig.publisher
+            .post(PortStatus::new("z-0", Role::Transmitter));
+        let unplugged = |port: &PortStatus| (!port.connected).then_some(());
+        let seen = keeper.wait_for("z-0", Duration::from_secs(20), unplugged);
+        assert_eq!(seen.await, Ok(Some(())));
+        assert!(stalled.len() > 64 && keeper.client().is_ok());
+    }
+}
+
+#[tokio::test]
+async fn a_keeper_whose_runtime_ends_protects_nothing() {
+    let rig = Rig::start().await;
+    let endpoint = Endpoint::Socket(rig.socket.clone());
+    let keeper = tokio::task::spawn_blocking(move || {
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        let keeper = runtime.block_on(Keeper::connect(&endpoint)).unwrap();
+        assert!(keeper.status().ports[0].protects(0));
+        keeper
+    });
+    assert!(!keeper.await.unwrap().status().ports[0].protects(0));
+}
+
+#[tokio::test]
 async fn busctl_works_on_the_bus_and_on_the_socket() {
     let rig = Rig::start().await;
     for address in [
@@ -311,6 +368,13 @@ async fn busctl_works_on_the_bus_and_on_the_socket() {
             };
             assert!(manual.contains(&row), "docs/dbus.md lacks {row}");
         }
+    }
+}
+
+proptest::proptest! {
+    #[test]
+    fn any_arguments_are_answered_or_refused(method: u8, body in proptest::collection::vec(0..4_u8, 0..24)) {
+        hdcp_client::service::fuzz::call(&[&[method], &body[..]].concat());
     }
 }
 

@@ -84,6 +84,87 @@ fn verdicts_and_levels_follow_the_weakest_device() {
 }
 
 #[test]
+fn a_failure_stands_after_the_lease_and_a_ready_port_is_sure() {
+    fn idle(port: &mut PortStatus, failure: Option<Code>) {
+        port.protection = Protection::Undesired;
+        port.last_failure = failure.map(|code| Fault::new(code, "failed"));
+    }
+    fn ready(port: &mut PortStatus) {
+        idle(port, Some(Code::NoVideo));
+        (port.policy, port.ready) = (Policy::Ready, true);
+    }
+    fn kernel(port: &mut PortStatus) {
+        port.connector = "card0-HDMI-A-1".into();
+        (port.version, port.sink_version, port.receiver_id) = (None, None, None);
+    }
+    type Case = (fn(&mut PortStatus), [Verdict; 2]);
+    let cases: [Case; 13] = [
+        (|p| idle(p, None), [Yes, Yes]),
+        (|p| idle(p, Some(Code::Revoked)), [No, No]),
+        (|p| idle(p, Some(Code::HMismatch)), [Unknown, Unknown]),
+        (|p| idle(p, Some(Code::Type1Unmet)), [Yes, Unknown]),
+        (ready, [Yes, Yes]),
+        (
+            |p| {
+                ready(p);
+                p.version = Some(Version::V1)
+            },
+            [Yes, No],
+        ),
+        (
+            |p| {
+                ready(p);
+                p.repeater = true
+            },
+            [No, No],
+        ),
+        (
+            |p| {
+                idle(p, Some(Code::HMismatch));
+                p.policy = Policy::Ready
+            },
+            [No, No],
+        ),
+        (
+            |p| {
+                ready(p);
+                p.ready = false;
+                failing(p, Code::Frozen)
+            },
+            [Unknown, Unknown],
+        ),
+        (kernel, [Yes, Unknown]),
+        (
+            |p| {
+                kernel(p);
+                idle(p, None)
+            },
+            [Unknown, Unknown],
+        ),
+        (
+            |p| {
+                kernel(p);
+                idle(p, Some(Code::NoWriter))
+            },
+            [No, No],
+        ),
+        (
+            |p| {
+                kernel(p);
+                (p.version, p.content_type) = (Some(Version::V2), 1)
+            },
+            [Yes, Yes],
+        ),
+    ];
+    for (index, (change, verdicts)) in cases.into_iter().enumerate() {
+        let mut port = television("out0");
+        change(&mut port);
+        let got = [0, 1].map(|kind| port.would_meet(Requirement::new("", kind).unwrap()).verdict);
+        assert_eq!(got, verdicts, "case {index}");
+    }
+}
+
+#[test]
 fn the_box_is_as_weak_as_its_weakest_attached_output() {
     let mut status = Status::default();
     assert_eq!(status.lowest_level(), Level::NoOutput);

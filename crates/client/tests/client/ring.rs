@@ -116,7 +116,7 @@ fn packets_are_as_the_manual_gives_them() {
     for (bad, code) in [
         (packet(2, 0, &[(0, 1, 1)]), Code::InvalidArgument),
         (packet(0, 0, &[(0, 101, 1)]), Code::InvalidArgument),
-        (packet(0, 4, &[]), Code::InvalidArgument),
+        (packet(0, 16, &[]), Code::InvalidArgument),
         (packet(0, 0, &[(2, 1, 1)]), Code::InvalidArgument),
         (packet(0, 0, &[(0, u16::MAX, u32::MAX)]), Code::LimitReached),
         (packet(0, 0, &[(1, 1, 1); 16_385]), Code::InvalidArgument),

@@ -137,7 +137,10 @@ impl Runner for OutputRunner {
     }
 
     fn set_policy(&self, policy: Policy) {
-        (self.0).update(|running| running.change_demand(OutputEvent::Policy(policy)));
+        (self.0).update(|running| {
+            running.reporter.set_policy(policy);
+            running.change_demand(OutputEvent::Policy(policy));
+        });
     }
 
     fn reauthenticate(&self) {

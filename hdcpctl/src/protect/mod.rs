@@ -1,20 +1,26 @@
 //! `protect`: holds a lease.
 
-use std::ffi::OsString;
+mod command;
+
 use std::io::{self, IsTerminal};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{ExitCode, ExitStatus};
+use std::process::ExitCode;
 use std::time::Duration;
 
 use hdcp_client::{Code, Endpoint, Fault, Keeper, PortStatus, Status};
-use nix::sys::signal::{Signal, kill};
-use nix::unistd::Pid;
+use nix::sys::signal::Signal;
 use tokio::signal::unix::{SignalKind, signal};
 
-use crate::cli::Protect;
+use crate::cli::{OnLoss, Protect};
 use crate::output::{headline, print_json, printable};
 use crate::{files, status, watch};
+use command::Command;
+
+/// How long a port is waited for, unless `--timeout` says otherwise.
+pub(crate) const AUTHENTICATION: Duration = Duration::from_secs(10);
+/// The same, while nothing is attached.
+pub(crate) const NO_SINK: Duration = Duration::from_secs(2);
 
 pub(crate) async fn run(
     endpoint: &Endpoint,
@@ -50,17 +56,51 @@ pub(crate) async fn run(
         result = wait(&keeper, port, content_type, options.timeout) => result?,
         _ = signals.next() => return Err(Fault::new(Code::Authenticating, "interrupted before the command could start")),
     }
-    news(&keeper.status());
-    let show = |status: &Status| {
-        news(status)
-            .into_iter()
-            .for_each(|line| note!("hdcpctl: {line}"))
+    let mut changes = keeper.subscribe();
+    news(changes.status());
+    let on_loss = options.on_loss.unwrap_or(OnLoss::Report);
+    if options.on_loss.is_none() && !changes.status().port(port)?.fails_closed {
+        note!(
+            "hdcpctl: {} cannot blank, so a loss leaves the picture unprotected: see --on-loss",
+            printable(port)
+        );
+    }
+    let failure = |error| files::failure("run", Path::new(program), &error);
+    let mut command = Command::start(program, arguments).map_err(failure)?;
+    // The command runs to its end, so that the lease is never released under it.
+    let status = loop {
+        let loss = match changes.status().port(port) {
+            Ok(state) => state.obstacle(content_type),
+            Err(fault) => Some(fault),
+        };
+        match (on_loss, loss) {
+            (OnLoss::End, Some(fault)) => {
+                command.end().await.map_err(failure)?;
+                return Err(fault.about(format!(
+                    "{port} lost its protection, so the command was ended"
+                )));
+            }
+            (OnLoss::Stop, Some(_)) => command.stop(),
+            (OnLoss::Report, _) | (OnLoss::Stop | OnLoss::End, None) => command.resume(),
+        }
+        if let Some(line) = news(changes.status()) {
+            note!("hdcpctl: {line}");
+        }
+        tokio::select! {
+            status = command.wait() => break status,
+            _ = changes.changed() => {}
+            signal = signals.next() => {
+                if command.is_stopped() {
+                    break command.end().await;
+                }
+                // A terminal sends its interrupt to the command as well.
+                if signal != Signal::SIGINT || !io::stderr().is_terminal() {
+                    command.signal(signal);
+                }
+            }
+        }
     };
-    let status = tokio::select! {
-        never = watch::follow(&keeper, show) => never,
-        status = supervise(program, arguments, &mut signals) => status,
-    };
-    let status = status.map_err(|error| files::failure("run", Path::new(program), &error))?;
+    let status = status.map_err(failure)?;
     // As a shell reports it.
     let code = status.code().or(status.signal().map(|signal| 128 + signal));
     Ok(code
@@ -78,7 +118,7 @@ pub(crate) async fn wait(
 ) -> Result<(), Fault> {
     let timeout = match timeout {
         Some(timeout) => timeout,
-        None if wait_for_sink(keeper, port, None).await? => Duration::from_secs(10),
+        None if wait_for_sink(keeper, port, None).await? => AUTHENTICATION,
         None => Duration::ZERO,
     };
     keeper
@@ -94,7 +134,7 @@ pub(crate) async fn wait_for_sink(
 ) -> Result<bool, Fault> {
     let attached = |port: &PortStatus| port.connected.then_some(());
     Ok(keeper
-        .wait_for(port, timeout.unwrap_or(Duration::from_secs(2)), attached)
+        .wait_for(port, timeout.unwrap_or(NO_SINK), attached)
         .await?
         .is_some())
 }
@@ -116,28 +156,6 @@ fn describe(status: &Status, name: &str, content_type: u8) -> String {
         ),
     };
     format!("{}: {state}", printable(name))
-}
-
-/// Runs the command to its end, so that the lease is never released under it.
-async fn supervise(
-    program: &OsString,
-    arguments: &[OsString],
-    signals: &mut Signals,
-) -> io::Result<ExitStatus> {
-    let mut child = tokio::process::Command::new(program)
-        .args(arguments)
-        .spawn()?;
-    loop {
-        let signal = tokio::select! {
-            status = child.wait() => return status,
-            signal = signals.next() => signal,
-        };
-        // A terminal sends its interrupt to the command as well.
-        let has_it = signal == Signal::SIGINT && io::stderr().is_terminal();
-        if let Some(pid) = child.id().filter(|_| !has_it) {
-            let _ = kill(Pid::from_raw(pid.cast_signed()), signal);
-        }
-    }
 }
 
 struct Signals([tokio::signal::unix::Signal; 2]);
