@@ -14,8 +14,11 @@
 
 mod card;
 mod demand;
+#[cfg(test)]
+mod exhaustive;
 pub mod input;
 pub mod kernel;
+mod machines;
 pub mod output;
 mod report;
 mod show;

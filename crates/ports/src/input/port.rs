@@ -2,16 +2,18 @@
 
 use std::collections::VecDeque;
 
-use hdcp_protocol::receiver::{self, Effect, Receiver, SoftwareInput};
+use hdcp_protocol::receiver::{self, Effect};
 use hdcp_protocol::{Fault, Link, Protection, Random, Time};
 
 use super::card::CardKeys;
 use super::interface::{InputAction, InputEvent};
 use super::repeater::Repeater;
 use crate::card::{CipherCommand, CipherReply};
+use crate::machines::{Receiver, SoftwareInput};
 use crate::report::{LastFailure, Report, StreamReport};
 
 /// What answers the source and decrypts.
+#[cfg_attr(test, derive(Clone, Debug))]
 enum Engine {
     Software(Box<SoftwareInput>),
     Card {
@@ -21,6 +23,7 @@ enum Engine {
 }
 
 /// One input.
+#[cfg_attr(test, derive(Clone, Debug))]
 pub struct Input {
     engine: Engine,
     link: Link,

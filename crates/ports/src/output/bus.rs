@@ -9,6 +9,7 @@ const PRESENCE_POLL: Duration = Duration::from_secs(1);
 /// Past the 2 s after which the slowest bus gives a transfer up by itself.
 const STUCK_AFTER: Duration = Duration::from_millis(2500);
 
+#[derive(Clone, Debug)]
 pub(super) struct BusState {
     /// When to ask for the sink, where there is no line.
     presence_at: Option<Time>,

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use hdcp_protocol::port::TransferError;
 use hdcp_protocol::srm::Revocations;
-use hdcp_protocol::transmitter::{self, Transmitter};
+use hdcp_protocol::transmitter;
 use hdcp_protocol::v1::LinkValues;
-use hdcp_protocol::video::{SessionCipher, StreamTreatment, Treatment};
+use hdcp_protocol::video::{StreamTreatment, Treatment};
 use hdcp_protocol::{
     Code, Demand, Fault, Link, OutputMode, Protection, Random, Session, Stream, Time, Version,
 };
@@ -18,16 +18,19 @@ use super::interface::{BusRequest, Origin, OutputAction, OutputConfig, OutputEve
 use super::state::OutputState;
 use crate::card::CipherReply;
 use crate::demand::{BranchReport, Feed};
+use crate::machines::{SessionCipher, Transmitter};
 use crate::report::{LastFailure, Report, StreamReport};
 use crate::show::Need;
 
 /// A transfer's result, held until the card has told the Ri that it is to be judged by.
+#[cfg_attr(test, derive(Clone, Debug))]
 struct HeldTransfer {
     ended: Time,
     result: Result<Vec<u8>, TransferError>,
 }
 
 /// One output.
+#[cfg_attr(test, derive(Clone, Debug))]
 pub struct Output {
     machine: Transmitter,
     state: OutputState,
@@ -264,6 +267,11 @@ impl Output {
     /// Why a client's frame of the stream `id` was withheld.
     pub fn why_withheld(&self, id: u16, avmute: bool, least_type: Option<u8>) -> Fault {
         super::withheld::explain(&self.state, &self.report.status, id, avmute, least_type)
+    }
+
+    #[cfg(test)]
+    pub(crate) fn machine(&self) -> &Transmitter {
+        &self.machine
     }
 
     fn tell(&mut self, event: transmitter::Event) {
