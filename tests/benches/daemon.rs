@@ -1,14 +1,16 @@
-//! The daemon's figures. Name some of `picture`, `idle`, `scale`, `stuck`, `latency` and `memory` to run just those.
+//! The daemon's figures. Name some of `picture`, `ready`, `idle`, `scale`, `stuck`, `latency` and `memory` to run just those.
 
 use std::io::Write;
 use std::os::unix::net::UnixListener;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+use hdcp_client::ring::Descriptor;
 use hdcp_client::{Client, PortStatus, Protection, Watcher};
 use hdcp_lab::{Display, PACE_100_KHZ, Setup, made_up_ids};
 use hdcp_protocol::video::Arrival;
 use hdcpd_tests::*;
+use serde_json::json;
 
 /// 715 bytes at 100 kHz, and then the specification's 200 ms.
 const FLOOR_MS: f64 = 264.0;
@@ -18,8 +20,9 @@ fn main() {
         .skip(1)
         .filter(|argument| !argument.starts_with('-'))
         .collect();
-    let parts: [(&str, fn()); 6] = [
+    let parts: [(&str, fn()); 7] = [
         ("picture", picture),
+        ("ready", ready),
         ("idle", idle),
         ("scale", scale),
         ("stuck", stuck),
@@ -112,6 +115,51 @@ fn picture() {
     );
 }
 
+/// From calling `Protect` to the display's first decrypted frame of a film at 60 Hz, at 100 kHz.
+fn ready() {
+    const LEASES: u64 = 30;
+    let site = Site::default();
+    let display = site.display("out0", Setup::display());
+    display.set_pace(PACE_100_KHZ);
+    let daemon = site.daemon(
+        "box",
+        &port("out0", "transmitter", "out0", "protect = 'ready'"),
+    );
+    daemon.wait("out0", json!({"ready": true}));
+    let frame = Descriptor::video(64, 4).unwrap();
+    let mut ring = daemon.ring("out0", 1, frame.byte_len());
+    std::thread::spawn(move || {
+        while ring.submit(&frame).is_ok() && ring.answer().is_ok() {
+            std::thread::sleep(Duration::from_micros(16_600));
+        }
+    });
+    let pictures = display.pictures();
+    let next = |arrival: Arrival| {
+        let found = pictures.iter().find(|received| received.arrival == arrival);
+        found.unwrap().at
+    };
+    block_on(async {
+        let client = daemon.client().await;
+        for content_type in [0, 1] {
+            let mut times = Vec::new();
+            for turn in 0..LEASES {
+                next(Arrival::Clear);
+                // Leases come at every phase of a frame.
+                tokio::time::sleep(Duration::from_millis(50 + turn * 7 % 17)).await;
+                let asked = display.with(|_, now| now);
+                let _lease = client.protect("out0", content_type).await.unwrap();
+                times.push(ms(next(Arrival::Decrypted) - asked));
+            }
+            let [median, worst] = [0.5, 1.0].map(|share| percentile(&mut times, share));
+            println!(
+                "a ready port, Type {content_type}: median {median:.1} ms, worst {worst:.1} ms"
+            );
+        }
+        let sessions = client.statistics("out0").await.unwrap().attempts;
+        println!("sessions for {} leases: {sessions}", 2 * LEASES);
+    });
+}
+
 /// How often any of the daemon's threads has gone to sleep.
 fn sleeps(daemon: &Daemon) -> u64 {
     let threads = std::fs::read_dir(format!("/proc/{}/task", daemon.process.id())).unwrap();
@@ -127,6 +175,7 @@ fn idle() {
     let site = Site::default();
     let _display = site.display("out0", Setup::display());
     let daemon = daemon_on_i2c(&site, "");
+    let _ring = daemon.ring("out0", 1, 3);
     daemon.enabled("out0");
     // The threads that served start-up and our questions end after 10 s.
     std::thread::sleep(Duration::from_secs(12));

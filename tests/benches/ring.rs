@@ -47,14 +47,7 @@ fn median(mut values: Vec<f64>) -> f64 {
 fn compare(daemon: &Daemon, name: &str, width: u32, height: u32) {
     let frame = Descriptor::video(width, height).unwrap();
     let bytes = frame.byte_len();
-    let mut ring = block_on(async {
-        daemon
-            .client()
-            .await
-            .open_stream("out0", BUFFERS, bytes as u64)
-            .await
-    })
-    .unwrap();
+    let mut ring = daemon.ring("out0", BUFFERS, bytes);
     let (mut cipher, mut pixels) = (
         v2::Cipher::new(&[1; 16], &[2; 16], &[3; 8]),
         vec![0x80; bytes],
@@ -109,6 +102,7 @@ fn main() {
     let displays = ["out0", "other"].map(|cable| site.display(cable, Setup::display()));
     displays[1].set_pace(PACE_100_KHZ);
     let daemon = hdcpd_tests::daemon_on_i2c(&site, &output("other"));
+    let _open_throughout = daemon.ring("out0", 1, 3);
     daemon.enabled("out0");
     daemon.enabled("other");
     println!(

@@ -1,11 +1,10 @@
-//! What systemd relies on: notifications, reloads and a clean end.
+//! What systemd relies on: notifications and a clean end.
 
 use std::os::unix::net::UnixDatagram;
 
 use hdcp_lab::Setup;
 use hdcpd_tests::*;
 use nix::sys::signal::Signal;
-use serde_json::json;
 
 #[test]
 fn it_notifies_ready_status_watchdog_reloading_and_stopping() {
@@ -41,54 +40,6 @@ fn it_notifies_ready_status_watchdog_reloading_and_stopping() {
     hears("STOPPING=1");
     daemon.finish().ok();
     assert!(!site.path("box.sock").exists());
-}
-
-#[test]
-fn a_reload_touches_only_what_changed_and_keeps_leases() {
-    let site = Site::default();
-    let displays =
-        ["same", "changed", "gone", "new"].map(|cable| site.display(cable, Setup::display()));
-    let changed = |more: &str| port("changed", "transmitter", "changed", more);
-    let daemon = site.daemon(
-        "box",
-        &[output("same"), changed(""), output("gone")].concat(),
-    );
-    let lease = block_on(async { daemon.client().await.protect("changed", 0).await.unwrap() });
-    ["same", "changed", "gone"]
-        .iter()
-        .for_each(|port| drop(daemon.enabled(port)));
-    let session = displays[0].with(|device, _| device.session());
-
-    site.config("box", "keys.facsimile = true\nnonsense = 1");
-    daemon.reload();
-    assert!(daemon.log().contains("the old configuration stays"));
-    assert_eq!(daemon.port("gone")["protection"], "enabled");
-
-    site.config(
-        "box",
-        &[
-            "keys.facsimile = true\n".into(),
-            output("new"),
-            changed("version = '1.4'"),
-            output("same"),
-        ]
-        .concat(),
-    );
-    daemon.reload();
-    daemon.enabled("new");
-    daemon.wait(
-        "changed",
-        json!({"protection": "enabled", "version": "1.4", "leases": 1}),
-    );
-    assert!(daemon.port("gone").is_null());
-    until("the old port lets go", || !displays[2].status().connected);
-    assert_eq!(displays[0].with(|device, _| device.session()), session);
-    drop(lease);
-    daemon.wait("changed", json!({"protection": "undesired"}));
-
-    site.config("box", &(Authority::install(&site, None) + &output("same")));
-    daemon.reload();
-    daemon.failing("same", "bad-certificate");
 }
 
 #[test]

@@ -3,11 +3,12 @@
 use std::path::PathBuf;
 use std::process::Command;
 
+use hdcp_client::ring::FrameRing;
 use hdcp_client::{Client, Endpoint};
 use nix::sys::signal::Signal;
 use serde_json::Value;
 
-use crate::{Process, Ran, eventually, program, run, until};
+use crate::{Process, Ran, block_on, eventually, program, run, until};
 
 /// It is killed when dropped, and shows its log if the test is failing.
 #[non_exhaustive]
@@ -112,6 +113,17 @@ impl Daemon {
         Client::connect(&Endpoint::Socket(self.socket.clone()))
             .await
             .unwrap()
+    }
+
+    /// Opens a frame ring on `port`.
+    pub fn ring(&self, port: &str, buffers: u32, bytes: usize) -> FrameRing {
+        block_on(async {
+            let client = self.client().await;
+            client
+                .open_stream(port, buffers, bytes as u64)
+                .await
+                .unwrap()
+        })
     }
 
     /// One port of `hdcpctl status --json`.

@@ -1,5 +1,6 @@
 /* Preloaded into hdcpd, this makes the path in ADAPTER_NODE an i2c-dev node whose bus leads to the
- * virtual cable in ADAPTER_CABLE. The port then has DDC and no video, as on a card with no cipher. */
+ * virtual cable in ADAPTER_CABLE. The port then has DDC and no video, as on a card with no cipher.
+ * While the file in ADAPTER_STUCK exists, no transfer returns. */
 
 #define _GNU_SOURCE
 #include <errno.h>
@@ -71,6 +72,8 @@ int ioctl(int fd, unsigned long request, ...)
     if (request != I2C_RDWR)
         return syscall(SYS_ioctl, fd, request, data);
 
+    while (access(getenv("ADAPTER_STUCK"), F_OK) == 0)
+        usleep(10000);
     pthread_mutex_lock(&bus);
     int acknowledged = data->nmsgs <= 2 && transfer(data->msgs, data->msgs + data->nmsgs - 1);
     pthread_mutex_unlock(&bus);

@@ -9,7 +9,7 @@ mod site;
 
 use std::time::{Duration, Instant};
 
-pub use adapter::daemon_on_i2c;
+pub use adapter::{daemon_on_i2c, i2c_command, start_on_i2c};
 pub use authority::Authority;
 pub use bus::Bus;
 pub use daemon::Daemon;

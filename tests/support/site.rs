@@ -3,10 +3,11 @@
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
+use std::process::Command;
 
 use hdcp_lab::{Display, Setup, Source};
 
-use crate::Daemon;
+use crate::{Daemon, run};
 
 /// A `[[port]]` table on the cable `cable`, with any `more` lines.
 pub fn port(name: &str, role: &str, cable: &str, more: &str) -> String {
@@ -40,6 +41,18 @@ impl Site {
     pub fn file(&self, name: &str, content: impl AsRef<[u8]>) -> String {
         fs::write(self.path(name), content).unwrap();
         self.path(name).display().to_string()
+    }
+
+    /// Compiles `support/NAME.c` into a library for `LD_PRELOAD`.
+    pub fn preload(&self, name: &str) -> PathBuf {
+        let library = self.path(&format!("{name}.so"));
+        let source = format!("{}/support/{name}.c", env!("CARGO_MANIFEST_DIR"));
+        let mut cc = Command::new("cc");
+        run(cc
+            .args(["-shared", "-fPIC", "-O2", &source, "-o"])
+            .arg(&library))
+        .ok();
+        library
     }
 
     /// Puts a display on the cable `cable`.
