@@ -20,6 +20,7 @@
 mod dictionary;
 
 mod client;
+mod drm_master;
 mod endpoint;
 mod error;
 mod keeper;
@@ -35,6 +36,7 @@ mod status;
 mod watcher;
 
 pub use client::{Client, Lease};
+pub use drm_master::DrmMaster;
 pub use endpoint::{Endpoint, SYSTEM_SOCKET, demo_socket};
 pub use hdcp_protocol::{Code, Fault, OutputMode, ReceiverId, Version};
 pub use keeper::{Keeper, KeptLease};

@@ -219,6 +219,8 @@ dictionary! {
         holders: Vec<Holder> = "Holders",
         /// A kernel port's DRM connector, such as `card0-HDMI-A-1`.
         connector: String = "Connector",
+        /// Its DRM object id, or 0 until it has been read.
+        connector_id: u32 = "ConnectorId",
         /// A kernel port's GPU driver.
         driver: String = "Driver",
         /// Who can write that connector's properties.

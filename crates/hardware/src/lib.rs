@@ -13,6 +13,10 @@ mod xilinx;
 
 pub use card::{Layout, Mapping, model};
 pub use linux::SleepWatch;
+#[doc(hidden)]
+pub use linux::kms::{DriverSrm, KernelConnector, Master, Properties, Reading, firmware_srm_paths};
+#[doc(hidden)]
+pub use linux::{CardEvents, ConnectorNews, FoundConnector, FoundDevice, Inventory};
 pub use parts::{Ddc, Engine, EngineStatus, HotPlug, Level, Mailbox, MailboxEvent, Watched};
 pub use probe::Finding;
 pub use spec::{CardAddress, DdcSpec, EngineSpec, GpioLine, HotPlugSpec};

@@ -7,7 +7,7 @@ use hdcp_protocol::port::{self, TransferError, offset};
 use hdcp_protocol::{Code, Fault, ReceiverId};
 
 use crate::edid::{self, Sink};
-use crate::linux::{Connector, GpioHotPlug, I2cBus, Root};
+use crate::linux::{Connector, GpioHotPlug, I2cBus, Root, kms};
 use crate::{Ddc, DdcSpec, Direction, HotPlugSpec, Wiring, xilinx};
 
 /// The size of AKE_Send_Cert, the longest message.
@@ -34,7 +34,9 @@ impl Wiring {
         report.step(|report| report.hot_plug(self.hot_plug.as_ref()));
         let bus_is_free = match &self.ddc {
             DdcSpec::Cable(socket) => report.step(|report| report.cable(socket, self.direction)),
-            _ if self.kernel_connector().is_some() => false,
+            DdcSpec::Drm(name) if self.kernel_connector().is_some() => {
+                report.step(|report| report.kernel(name))
+            }
             DdcSpec::Card => card_is_free && self.direction == Direction::Output,
             ddc => I2cBus::new(Root::real(), ddc)
                 .is_some_and(|bus| report.step(|report| report.adapter(&bus))),
@@ -106,6 +108,16 @@ impl Report {
         Ok(true)
     }
 
+    fn kernel(&mut self, name: &str) -> Result<bool, Fault> {
+        let connector = Connector::new(Root::real(), name);
+        // The hot-plug step has reported a connector that is absent.
+        if connector.is_connected().is_ok() {
+            let findings = kms::findings(&connector)?.into_iter();
+            (self.0).extend(findings.map(|it| it.map_or_else(Finding::Warning, Finding::Good)));
+        }
+        Ok(false)
+    }
+
     /// Connecting would look like a second source, so only the path is examined.
     fn cable(&mut self, socket: &Path, direction: Direction) -> Result<bool, Fault> {
         let shown = socket.display();
@@ -139,8 +151,8 @@ impl Report {
             self.warn(Fault::new(Code::BusUnsupported, message).about(&node));
         }
         let connector = adapter.connector(&Root::real());
-        match connector.as_ref().map(Connector::kernel_hdcp) {
-            Some(Ok(Some(property))) => property.require_undesired()?,
+        match connector.as_ref().map(kms::conflict_on) {
+            Some(Ok(Some(conflict))) => return Err(conflict),
             Some(Err(fault)) => self.warn(fault.about("cannot tell whether the kernel does HDCP")),
             _ => {}
         }

@@ -165,6 +165,8 @@ codes! {
         => "Look at its log, then restart it with `systemctl restart hdcpd`.";
     SrmUnreadable "srm-unreadable" "An SRM file that was named or found cannot be read."
         => "Check `firmware_srm`, and that the daemon's user may read the file. Then run `hdcpctl reload`.";
+    KernelLost "kernel-lost" "The connector's Content Protection is no longer Enabled."
+        => "The port asks again by itself. If it recurs, check the cable and the kernel's log.";
 }
 
 impl Code {

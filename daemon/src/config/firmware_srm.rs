@@ -1,7 +1,7 @@
 //! The SRM files that are imported at each start and reload.
 
 use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use hdcp_protocol::srm::SrmFile;
 use hdcp_protocol::{Code, Fault};
@@ -22,26 +22,8 @@ impl FirmwareSrm {
 
     /// Where the kernel looks for its SRM.
     pub(super) fn kernel_paths() -> Vec<Self> {
-        let custom = std::fs::read_to_string("/sys/module/firmware_class/parameters/path")
-            .unwrap_or_default();
-        let system = nix::sys::utsname::uname().ok();
-        let release = system
-            .as_ref()
-            .map(|system| system.release().to_string_lossy())
-            .unwrap_or_default();
-        let folders = [
-            custom.trim().to_owned(),
-            format!("/lib/firmware/updates/{release}"),
-            "/lib/firmware/updates".to_owned(),
-            format!("/lib/firmware/{release}"),
-            "/lib/firmware".to_owned(),
-        ];
-        let file = |folder: &String| Self {
-            path: Path::new(folder).join("display_hdcp_srm.bin"),
-            named: false,
-        };
-        let known = folders.iter().filter(|folder| !folder.is_empty());
-        known.map(file).collect()
+        let paths = hdcp_hardware::firmware_srm_paths().into_iter();
+        paths.map(|path| Self { path, named: false }).collect()
     }
 
     /// `None` if there is no file, and there need be none.

@@ -11,6 +11,7 @@ mod cipher;
 mod clock;
 mod decode;
 mod input;
+mod kernel;
 mod output;
 mod record;
 mod repeater;
@@ -24,6 +25,7 @@ use hdcp_client::Role;
 use hdcp_protocol::Fault;
 
 use self::input::InputRunner;
+use self::kernel::KernelRunner;
 use self::output::OutputRunner;
 pub(crate) use self::reporter::describe;
 pub(crate) use self::runner::{Context, Health, Runner};
@@ -36,15 +38,11 @@ pub(crate) fn prepare(
     context: &Arc<Context>,
     outputs: &[Arc<dyn Runner>],
 ) -> Result<Arc<dyn Runner>, Fault> {
-    if config.wiring.kernel_connector().is_some() {
-        return Err(runner::unsupported(
-            &config.name,
-            "has an engine that no runner drives",
-        ));
-    }
     let config = config.clone();
     let context = context.clone();
-    Ok(if config.role == Role::Transmitter {
+    Ok(if config.wiring.kernel_connector().is_some() {
+        Arc::new(KernelRunner::new(config, context)?)
+    } else if config.role == Role::Transmitter {
         Arc::new(OutputRunner::new(config, context)?)
     } else {
         let outputs = outputs.iter().filter_map(|port| port.repeater_output());

@@ -24,6 +24,9 @@ pub(crate) fn describe(config: &PortConfig) -> PortStatus {
     };
     port.bus = config.wiring.ddc().to_string();
     port.engine = config.wiring.engine().to_string();
+    port.connector = (config.wiring.kernel_connector())
+        .unwrap_or_default()
+        .into();
     port.fails_closed = config.wiring.fails_closed();
     port.policy = published(config.policy());
     if let Some(sink) = edid::Sink::parse(&config.edid) {

@@ -17,7 +17,7 @@ use i2cdev::linux::{LinuxI2CBus, LinuxI2CMessage};
 use nix::errno::Errno;
 use nix::sys::stat::{major, minor};
 
-use super::connector::KernelHdcpWatch;
+use super::kms::KernelHdcpWatch;
 use super::{Connector, Lock, Root, attribute, errno, is_locked, lock, open_fault};
 use crate::DdcSpec;
 use crate::bus::{Bus, Message};

@@ -3,6 +3,8 @@
 mod connector;
 mod gpio;
 mod i2c;
+mod inventory;
+pub(crate) mod kms;
 mod lock;
 mod sleep;
 mod uevent;
@@ -18,9 +20,11 @@ use nix::errno::Errno;
 pub(crate) use connector::Connector;
 pub(crate) use gpio::GpioHotPlug;
 pub(crate) use i2c::I2cBus;
+pub use inventory::{FoundConnector, FoundDevice, Inventory};
 pub(crate) use lock::{Lock, is_locked, lock};
 pub use sleep::SleepWatch;
 pub(crate) use uevent::ConnectorHotPlug;
+pub use uevent::{CardEvents, ConnectorNews};
 
 /// How often a part looks for a device that is absent.
 pub(crate) const RETRY: Duration = Duration::from_secs(1);

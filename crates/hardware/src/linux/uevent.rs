@@ -1,4 +1,4 @@
-//! Hot plug from a DRM connector's uevents.
+//! A DRM card's uevents, and a connector's hot plug from them.
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::time::Duration;
@@ -7,6 +7,7 @@ use hdcp_protocol::{Code, Fault};
 use nix::errno::Errno;
 use nix::sys::socket::{self, AddressFamily, NetlinkAddr, SockFlag, SockProtocol, SockType};
 
+use super::kms::KernelConnector;
 use super::{Connector, RETRY, Root};
 use crate::{HotPlug, Level, Watched};
 
@@ -14,45 +15,82 @@ const KERNEL_GROUP: u32 = 1;
 /// A storm of uevents must not hold the caller.
 const MAX_EVENTS: usize = 256;
 
-pub(crate) struct ConnectorHotPlug {
-    connector: Connector,
-    socket: Option<OwnedFd>,
-    /// Set while the connector exists, with its id if that can be had.
-    found: Option<Option<u32>>,
+/// What a card's uevents have said of one connector. They carry no state.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct ConnectorNews {
+    /// It may have been unplugged: a quick replug leaves the status as it was.
+    pub plug: bool,
+    /// The driver changed one of its properties.
+    pub property: bool,
+    /// Its card was removed.
+    pub card_gone: bool,
 }
 
-impl ConnectorHotPlug {
-    pub(crate) fn new(root: Root, name: &str) -> Self {
+impl ConnectorNews {
+    /// What one uevent says of the connector `id` on `card`.
+    pub fn of(event: &[u8], card: &str, id: Option<u32>) -> Self {
+        let news = news(&String::from_utf8_lossy(event), card, id);
         Self {
-            connector: Connector::new(root, name),
+            plug: matches!(news, News::Plug | News::CardGone),
+            property: news == News::Property,
+            card_gone: news == News::CardGone,
+        }
+    }
+}
+
+/// Listens to the uevents of a connector's card.
+pub struct CardEvents {
+    card: String,
+    socket: Option<OwnedFd>,
+}
+
+impl CardEvents {
+    /// For a connector such as `card0-HDMI-A-1`. It listens from the first `drain` on.
+    pub fn new(connector: &str) -> Self {
+        Self {
+            card: connector.split('-').next().unwrap_or_default().to_owned(),
             socket: None,
-            found: None,
         }
     }
 
-    /// Whether any waiting event may have been an unplug of this connector.
-    fn drain(&mut self) -> nix::Result<bool> {
+    /// Takes the waiting events without blocking. Without the connector's `id`, all count as its own.
+    pub fn drain(&mut self, id: Option<u32>) -> Result<ConnectorNews, Fault> {
+        self.receive(id).map_err(|errno| {
+            Fault::new(Code::BusDenied, format!("cannot hear uevents: {errno}"))
+                .with_hint("Allow AF_NETLINK in the unit's RestrictAddressFamilies=.")
+        })
+    }
+
+    fn receive(&mut self, id: Option<u32>) -> nix::Result<ConnectorNews> {
         let socket = self.socket.take().map_or_else(listen, Ok)?;
-        let (card, id) = (self.connector.names().0, self.found.flatten());
-        let mut dropped = false;
+        let mut all = ConnectorNews::default();
         let mut event = [0; 4096];
         for _ in 0..MAX_EVENTS {
             match socket::recvfrom::<NetlinkAddr>(socket.as_raw_fd(), &mut event) {
                 Ok((length, Some(sender))) if sender.pid() == 0 => {
-                    match news(&String::from_utf8_lossy(&event[..length]), card, id) {
-                        News::Nothing => {}
-                        News::Plug => dropped = true,
-                        News::CardGone => (dropped, self.found) = (true, None),
-                    }
+                    let news = ConnectorNews::of(&event[..length], &self.card, id);
+                    all.plug |= news.plug;
+                    all.property |= news.property;
+                    all.card_gone |= news.card_gone;
                 }
                 Ok(_) | Err(Errno::EINTR) => {}
-                Err(Errno::ENOBUFS) => dropped = true,
+                Err(Errno::ENOBUFS) => all.plug = true,
                 Err(Errno::EAGAIN) => break,
                 Err(errno) => return Err(errno),
             }
         }
         self.socket = Some(socket);
-        Ok(dropped)
+        Ok(all)
+    }
+}
+
+impl Watched for CardEvents {
+    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+        self.socket.as_ref().map(AsFd::as_fd)
+    }
+
+    fn poll_interval(&self) -> Option<Duration> {
+        self.socket.is_none().then_some(RETRY)
     }
 }
 
@@ -70,7 +108,7 @@ fn listen() -> nix::Result<OwnedFd> {
 #[derive(Debug, PartialEq)]
 enum News {
     Nothing,
-    /// Events carry no state, and a quick replug leaves the status as it was.
+    Property,
     Plug,
     CardGone,
 }
@@ -86,13 +124,36 @@ fn news(event: &str, card: &str, id: Option<u32>) -> News {
         News::Nothing
     } else if value("ACTION") == Some("remove") {
         News::CardGone
-    } else if value("HOTPLUG") == Some("1")
-        && value("PROPERTY").is_none()
-        && named.zip(id).is_none_or(|(named, ours)| named == ours)
-    {
-        News::Plug
-    } else {
+    } else if value("HOTPLUG") != Some("1") || named.zip(id).is_some_and(|(it, ours)| it != ours) {
         News::Nothing
+    } else if value("PROPERTY").is_some() {
+        News::Property
+    } else {
+        News::Plug
+    }
+}
+
+pub(crate) struct ConnectorHotPlug {
+    connector: Connector,
+    events: CardEvents,
+    /// Set while the connector exists, with its id if that can be had.
+    found: Option<Option<u32>>,
+}
+
+impl ConnectorHotPlug {
+    pub(crate) fn new(root: Root, name: &str) -> Self {
+        Self {
+            connector: Connector::new(root, name),
+            events: CardEvents::new(name),
+            found: None,
+        }
+    }
+
+    fn id(&self) -> Option<u32> {
+        self.connector.id().or_else(|| {
+            let mut reader = KernelConnector::of(self.connector.clone());
+            reader.read_once().ok().and(reader.id())
+        })
     }
 }
 
@@ -100,26 +161,27 @@ impl HotPlug for ConnectorHotPlug {
     fn sample(&mut self) -> Result<Level, Fault> {
         // udev may have granted the card's node since the last try.
         if self.found == Some(None) {
-            self.found = Some(self.connector.id());
+            self.found = Some(self.id());
         }
-        let dropped = self.drain().map_err(|errno| {
-            Fault::new(Code::BusDenied, format!("cannot hear uevents: {errno}"))
-                .with_hint("Allow AF_NETLINK in the unit's RestrictAddressFamilies=.")
-        })?;
+        let news = self.events.drain(self.found.flatten())?;
+        self.found.take_if(|_| news.card_gone);
         let connected = self.connector.is_connected();
         let high = connected.inspect_err(|_| self.found = None)?;
-        self.found.get_or_insert_with(|| self.connector.id());
-        Ok(Level { high, dropped })
+        self.found = self.found.or_else(|| Some(self.id()));
+        Ok(Level {
+            high,
+            dropped: news.plug,
+        })
     }
 }
 
 impl Watched for ConnectorHotPlug {
     fn descriptor(&self) -> Option<BorrowedFd<'_>> {
-        self.socket.as_ref().map(AsFd::as_fd)
+        self.events.descriptor()
     }
 
     fn poll_interval(&self) -> Option<Duration> {
-        (self.socket.is_none() || self.found.is_none()).then_some(RETRY)
+        (self.events.poll_interval()).or(self.found.is_none().then_some(RETRY))
     }
 }
 
@@ -128,7 +190,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn only_plug_events_of_our_connector_count() {
+    fn only_the_events_of_our_connector_count() {
         let of = |action: &str, card: &str, keys: &str, id| {
             let path = format!("/devices/pci0000:00/0000:00:02.0/drm/{card}");
             let event =
@@ -145,7 +207,7 @@ mod tests {
                 "card1",
                 "HOTPLUG=1 CONNECTOR=77 PROPERTY=9",
                 ours,
-                News::Nothing,
+                News::Property,
             ),
             ("card1", "LEASE=1", ours, News::Nothing),
             ("card10", "HOTPLUG=1", ours, News::Nothing),

@@ -1,0 +1,68 @@
+//! The thread that makes the core's calls on the connector.
+
+use hdcp_hardware::{KernelConnector, Master};
+use hdcp_ports::kernel::{self, Answer, Call, Reading};
+use hdcp_protocol::Fault;
+use parking_lot::MutexGuard;
+
+use super::shared::{Facts, Shared};
+use crate::port::clock::now;
+
+pub(super) fn run(port: &Shared, mut connector: KernelConnector) {
+    let mut lock = port.running.lock();
+    while let Some(running) = lock.as_mut() {
+        let Some(call) = running.core.poll_call(now()) else {
+            let limit = running.core.poll_timeout(now()) - now();
+            port.wake_calls.wait_for(&mut lock, limit);
+            continue;
+        };
+        let deaf = running.deaf.clone();
+        let (answer, facts) = MutexGuard::unlocked(&mut lock, || {
+            let answer = deaf.map_or_else(|| make(call, &mut connector), Err);
+            if answer.is_err() {
+                connector.release();
+            }
+            let facts = Facts {
+                connector_id: connector.id(),
+                driver: connector.driver().into(),
+                sink_name: connector.sink_name(),
+            };
+            (answer, facts)
+        });
+        if let Some(running) = lock.as_mut() {
+            running.facts = facts;
+            running.core.handle_answer(now(), answer);
+            port.post(running);
+        }
+    }
+    // Closing the card can block too.
+    drop(lock);
+}
+
+fn make(call: Call, connector: &mut KernelConnector) -> Result<Answer, Fault> {
+    // This also names an absent connector better than its card's node could.
+    connector.is_connected()?;
+    let reading = match call {
+        Call::Glance => {
+            connector.release();
+            None
+        }
+        Call::Read => Some(connector.read()?),
+        Call::Reopen => Some(connector.reopen()?),
+        Call::Write(request) => Some(connector.write(request)?),
+    };
+    let master = reading.and_then(|reading| reading.master);
+    Ok(Answer {
+        connected: connector.is_connected()?,
+        card_was_used: connector.card_was_used(),
+        reading: reading.map(|reading| Reading {
+            lit: reading.properties.lit,
+            protection: reading.properties.protection,
+            content_type: reading.properties.content_type,
+        }),
+        master: master.map(|master| match master {
+            Master::Nobody => kernel::Master::Nobody,
+            Master::Other => kernel::Master::Other,
+        }),
+    })
+}
