@@ -110,6 +110,8 @@ pub(crate) enum Command {
         #[arg(short, long, value_name = "FILE")]
         output: Option<PathBuf>,
     },
+    /// Pass the daemon's requests for kernel ports to this session's Xorg or Weston
+    Agent,
     /// Time the HDCP 2 cipher on this machine
     Bench,
 }

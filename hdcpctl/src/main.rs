@@ -3,6 +3,7 @@
 #[macro_use]
 mod output;
 
+mod agent;
 mod capture;
 mod cli;
 mod doctor;
@@ -82,6 +83,7 @@ async fn run(command: Command, endpoint: &Endpoint, json: bool) -> Result<ExitCo
         }
         Command::Trace(options) => trace::run(&client().await?, options, json).await?,
         Command::Metrics { output } => metrics::run(endpoint, output.as_deref()).await?,
+        Command::Agent => agent::run(endpoint).await?,
         Command::Bench => bench(json),
     }
     Ok(ExitCode::SUCCESS)
