@@ -37,6 +37,12 @@ struct Arguments {
     /// Exit after the demo's report
     #[arg(long, requires = "demo")]
     once: bool,
+    /// List this box's connectors, buses and cards as a commented configuration, and exit
+    #[arg(long, group = "task")]
+    discover: bool,
+    /// Give the newest stored SRM to the GPU drivers of the kernel ports, and exit; needs root
+    #[arg(long, group = "task")]
+    give_srm: bool,
     /// Blank every card that no daemon owns, wipe its keys, and exit
     #[arg(long, group = "task")]
     blank: bool,
@@ -62,6 +68,10 @@ pub(crate) fn main() -> ExitCode {
         });
         return check::report(&findings, arguments.json);
     }
+    if arguments.discover {
+        crate::discover::print();
+        return ExitCode::SUCCESS;
+    }
     let log = logging::start(arguments.demo);
     let result = if let Some(folder) = &arguments.generate {
         generate(folder).map_err(|error| {
@@ -69,6 +79,8 @@ pub(crate) fn main() -> ExitCode {
         })
     } else if arguments.blank {
         blank(&arguments.config)
+    } else if arguments.give_srm {
+        runtime::on_runtime(crate::give_srm::run(&arguments.config))
     } else if arguments.demo {
         demo(arguments.once)
     } else {

@@ -7,8 +7,10 @@ mod config;
 mod daemon;
 #[cfg(feature = "demo")]
 mod demo;
+mod discover;
 mod endpoints;
 mod files;
+mod give_srm;
 mod leases;
 mod logging;
 mod panic;
