@@ -1,10 +1,11 @@
 //! `hdcp-lab rig`: the lab's display, put behind real kernel devices.
 //!
 //! Its DDC becomes a `/dev/i2c-N`, and its frames come from a model of the 2.2 cipher core that
-//! lives in mapped memory. It needs root and the modules `vhci-hcd` and `i2c-tiny-usb`.
+//! lives in mapped memory, or from a ring of the daemon's. It needs root and the modules `vhci-hcd` and `i2c-tiny-usb`.
 
 mod tiny_usb;
 mod usbip;
+mod video_process;
 
 use std::io;
 use std::path::PathBuf;
@@ -22,6 +23,7 @@ use crate::card::{SharedCipher, test_picture};
 use crate::recorder::SaveOptions;
 use crate::{Device, Display, FRAME_TIME, Received, Setup};
 use tiny_usb::Adapter;
+use video_process::{VideoProcess, wide_picture};
 
 const REGISTER_POLL: Duration = Duration::from_millis(4);
 
@@ -29,7 +31,8 @@ const REGISTER_POLL: Duration = Duration::from_millis(4);
 ///
 /// It obeys lines on standard input, and answers each with the display's state as JSON: `attach`
 /// (the USB adapter), `plug` and `unplug` (the display), `kill-card` (it reads all ones),
-/// `revive-card`, and `report`.
+/// `revive-card`, `open-ring` (frames pass through the daemon's port out0, not the card),
+/// `close-ring`, and `report`.
 #[derive(Debug, clap::Args)]
 pub struct Options {
     /// A path for the display's socket.
@@ -50,8 +53,9 @@ impl Options {
         })?;
         let card = Arc::new(Mutex::new(card));
         let plug = Source::default();
-        let (scanned, wire) = (card.clone(), plug.clone());
-        thread::spawn(move || scan(&scanned, &wire));
+        let video = Arc::new(Mutex::new(None));
+        let (scanned, played, wire) = (card.clone(), video.clone(), plug.clone());
+        thread::spawn(move || scan(&scanned, &played, &wire));
         let (connection, cable) = (plug.clone(), self.cable.clone());
         thread::spawn(move || connection.run(cable, drop));
 
@@ -72,6 +76,8 @@ impl Options {
                 "unplug" => display = None,
                 "kill-card" => card.lock().kill(),
                 "revive-card" => card.lock().reset(),
+                "open-ring" => *video.lock() = Some(VideoProcess::start()?),
+                "close-ring" => *video.lock() = None,
                 "report" => {}
                 other => eprintln!("hdcp-lab: {other:?} is no command; see --help"),
             }
@@ -94,6 +100,7 @@ fn report(display: &Device) -> Value {
     };
     let mut report = json!({
         "picture": display.last_received().map(judge),
+        "picture_bytes": display.last_received().map(|last| last.picture.pixels().len()),
         "fresh_km": count("AKE_No_Stored_km"),
         "stored_km": count("AKE_Stored_km"),
     });
@@ -105,10 +112,10 @@ fn report(display: &Device) -> Value {
 }
 
 fn judge(received: &Received) -> &'static str {
-    let whole = test_picture()
-        .lines()
-        .flatten()
-        .eq(&received.picture.pixels());
+    let pixels = received.picture.pixels();
+    let whole = [test_picture(), wide_picture()]
+        .iter()
+        .any(|sent| sent.lines().flatten().eq(&pixels));
     match received.arrival {
         _ if received.picture.is_black() => "black",
         Arrival::Decrypted if whole => "protected",
@@ -117,14 +124,17 @@ fn judge(received: &Received) -> &'static str {
     }
 }
 
-fn scan(card: &Mutex<SharedCipher>, plug: &Source) {
+fn scan(card: &Mutex<SharedCipher>, video: &Mutex<Option<VideoProcess>>, plug: &Source) {
     let mut last_frame = Instant::now();
     loop {
         thread::sleep(REGISTER_POLL);
         card.lock().poll();
         if last_frame.elapsed() >= FRAME_TIME {
             last_frame = Instant::now();
-            let frame = card.lock().pass_frame(test_picture());
+            let frame = match video.lock().as_mut() {
+                Some(process) => process.next_frame().ok(),
+                None => card.lock().pass_frame(test_picture()),
+            };
             if let Some((frame, mut wire)) = frame.zip(plug.wire()) {
                 // A failed write unplugs the cable, which is all there is to do.
                 let _ = Packet::Frame(frame).write_to(&mut wire);
