@@ -66,6 +66,8 @@ protection_is() { says "s \"$1\"" property Protection; }
 fails_with() { says "(sss) \"$1\"" property LastError && protection_is desired; }
 main_pid() { systemctl show --value -p MainPID hdcpd; }
 
+daemon_has_no_card() { [ -z "$(find "/proc/$(main_pid)/fd" -lname '/dev/dri/*')" ]; }
+
 # The number in COUNT registers from OFFSET of the cipher core, read from the host's file behind the BAR.
 registers() {
     od -An -v -w4 -tx4 -j $((0x40000 + $1)) -N $((4 * $2)) /rig/bar | tac | tr -d ' \n'

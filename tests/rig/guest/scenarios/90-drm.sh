@@ -24,8 +24,11 @@ driver neighbour 1
 sleep 2
 [ "$(display riv)" = "$session" ]
 
-driver protection 1
+# The card is not kept open, so the console can return. An open by another makes the daemon look.
+write_protection() { driver protection "$1" && : </dev/dri/card0; }
+eventually daemon_has_no_card
+write_protection 1
 eventually fails_with kernel-hdcp
 says kernel-hdcp hdcpd --check
-driver protection 0
+write_protection 0
 eventually is_protected
