@@ -11,8 +11,8 @@ use crate::{CLOCK_BYTES, Exhausted, packet, v1, v2};
 const ISLAND_BITS: [u8; CLOCK_BYTES] = [0x04, 0x0f, 0x0f];
 
 /// What [`FrameCipher::relay`] takes through every cipher before it goes on: whole clocks, and
-/// little enough to stay in the first-level cache beside each cipher's table.
-const RELAY_PIECE_BYTES: usize = 3840;
+/// few enough to stay in cache. It is a 4K line.
+const RELAY_PIECE_BYTES: usize = 11_520;
 
 /// What a run of TMDS clocks carries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -34,7 +34,7 @@ pub struct Authentication {
 
 /// Derives Ks, M0 and R0. `repeater` is the receiver's REPEATER bit.
 pub fn authenticate(km: u64, an: u64, repeater: bool) -> Authentication {
-    plain::State::block_cipher(km, an, repeater).1
+    fast::State::block_cipher(km, an, repeater).1
 }
 
 /// One session's cipher.
@@ -59,19 +59,19 @@ impl Cipher {
     ///
     /// Under Advance Cipher, call it for clear frames too and drop the stream.
     pub fn next_frame(&mut self) -> (FrameCipher, u16) {
-        let (state, ri) = self.advance();
-        (FrameCipher(Stream::V1(fast::State::new(&state))), ri)
+        let (state, ri) = self.advance(fast::State::block_cipher);
+        (FrameCipher(Stream::V1(state)), ri)
     }
 
     /// [`next_frame`](Self::next_frame) with the slow stream that works a bit at a time.
     #[doc(hidden)]
     pub fn next_plain_frame(&mut self) -> (FrameCipher, u16) {
-        let (state, ri) = self.advance();
+        let (state, ri) = self.advance(plain::State::block_cipher);
         (FrameCipher(Stream::V1Plain(state)), ri)
     }
 
-    fn advance(&mut self) -> (plain::State, u16) {
-        let (state, values) = plain::State::block_cipher(self.ks, self.mi, self.repeater);
+    fn advance<S>(&mut self, block_cipher: fn(u64, u64, bool) -> (S, Authentication)) -> (S, u16) {
+        let (state, values) = block_cipher(self.ks, self.mi, self.repeater);
         self.mi = values.m0;
         (state, values.r0)
     }

@@ -1,6 +1,6 @@
 //! The HDCP 1.4 cipher a bit at a time, as it is specified.
 //!
-//! It derives the keys of each frame, and is the reference for the fast stream.
+//! It is the tests' reference for the fast cipher.
 
 use zeroize::{Zeroize, ZeroizeOnDrop};
 
@@ -22,7 +22,7 @@ pub(super) struct LfsrModule {
 }
 
 impl LfsrModule {
-    fn seeded(seed: u64) -> Self {
+    pub(super) fn seeded(seed: u64) -> Self {
         let registers = LFSRS.each_ref().map(|lfsr| {
             let top = lfsr.length - 1;
             let low_bits = (seed >> lfsr.first_seed_bit) as u32 & ((1 << top) - 1);
@@ -108,7 +108,7 @@ impl State {
         }
         let (mut m0, mut r0) = (0, 0);
         for _ in 0..4 {
-            let word = state.output();
+            let word = output(state.b, state.k);
             m0 = m0 << 16 | u64::from(word & 0xffff);
             r0 = r0 << 8 | (word >> 16) as u16;
             state.clock(true);
@@ -119,7 +119,7 @@ impl State {
     /// hdcpStreamCipher, once for each clock of `data`.
     pub(crate) fn xor(&mut self, data: &mut [u8]) {
         for clock in data.chunks_mut(CLOCK_BYTES) {
-            for (byte, key) in clock.iter_mut().zip(self.output().to_le_bytes()) {
+            for (byte, key) in clock.iter_mut().zip(output(self.b, self.k).to_le_bytes()) {
                 *byte ^= key;
             }
             self.clock(false);
@@ -145,16 +145,18 @@ impl State {
         self.b = round(self.b, &B_BOXES, self.k);
         self.k = round(self.k, &K_BOXES, 0);
     }
+}
 
-    fn output(&self) -> u32 {
-        let mut word = 0;
-        for (index, terms) in OUTPUT.iter().enumerate() {
-            let mut sum = bit(self.b, Y + terms.by) ^ bit(self.k, Y + terms.ky);
-            for (bz, kz) in terms.bz.into_iter().zip(terms.kz) {
-                sum ^= bit(self.b, Z + bz) & bit(self.k, Z + kz);
-            }
-            word |= u32::from(sum) << index;
+/// The output function.
+pub(super) fn output(b: u128, k: u128) -> u32 {
+    let [by, bz, ky, kz] = [b >> Y, b >> Z, k >> Y, k >> Z].map(|part| part as u32);
+    let mut word = 0;
+    for (index, terms) in OUTPUT.iter().enumerate() {
+        let mut sum = by >> terms.by ^ ky >> terms.ky;
+        for (b_bit, k_bit) in terms.bz.into_iter().zip(terms.kz) {
+            sum ^= bz >> b_bit & kz >> k_bit;
         }
-        word
+        word |= (sum & 1) << index;
     }
+    word
 }

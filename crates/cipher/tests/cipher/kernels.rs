@@ -152,6 +152,10 @@ proptest! {
         let expected = send(cipher().next_plain_frame().0, &periods);
         prop_assert!(send(cipher().next_frame().0, &periods) == expected);
         prop_assert!(send_copy(cipher().next_frame().0, &periods) == expected);
+        let (mut fast, mut plain) = (cipher(), cipher());
+        for _ in 0..3 {
+            prop_assert_eq!(fast.next_frame().1, plain.next_plain_frame().1);
+        }
     }
 }
 

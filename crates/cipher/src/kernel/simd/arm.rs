@@ -36,16 +36,26 @@ impl Lanes for uint8x16_t {
     const BLOCKS: usize = 1;
     const TOUCHES: usize = 16;
 
-    // AESE adds a key before it substitutes. The compiler folds each XOR into the AESE after it,
-    // which leaves the pairs of AESE and AESMC that processors fuse.
     intrinsics! {
         fn broadcast(block: &Block) -> Self { vld1q_u8(block.as_ptr()) }
         fn load_blocks(blocks: *const Block) -> Self { vld1q_u8(blocks.cast()) }
         fn xor(self, other: Self) -> Self { veorq_u8(self, other) }
-        fn round(self, key: Self) -> Self { veorq_u8(vaesmcq_u8(vaeseq_u8(self, vdupq_n_u8(0))), key) }
-        fn last_round(self, key: Self) -> Self { veorq_u8(vaeseq_u8(self, vdupq_n_u8(0)), key) }
         fn to_stream(self) -> Self { vqtbl1q_u8(self, vld1q_u8(REVERSE.as_ptr())) }
         fn load_data(data: *const u8) -> Self { vld1q_u8(data) }
         fn store_data(self, data: *mut u8) { vst1q_u8(data, self) }
+    }
+
+    // AESE adds a key before it substitutes. The compiler folds each XOR into the AESE after it,
+    // which leaves the pairs of AESE and AESMC that processors fuse.
+    #[inline]
+    #[target_feature(enable = "aes")]
+    unsafe fn round(self, key: Self) -> Self {
+        veorq_u8(vaesmcq_u8(vaeseq_u8(self, vdupq_n_u8(0))), key)
+    }
+
+    #[inline]
+    #[target_feature(enable = "aes")]
+    unsafe fn last_round(self, key: Self) -> Self {
+        veorq_u8(vaeseq_u8(self, vdupq_n_u8(0)), key)
     }
 }

@@ -23,12 +23,19 @@ pub(super) trait Lanes: Copy + Zeroize {
     /// One round of AES, which ends by adding `key`.
     unsafe fn round(self, key: Self) -> Self;
     unsafe fn last_round(self, key: Self) -> Self;
-    /// Puts AES output in the order of `load_data`, with zeros for the bytes it does not cover.
+    /// Puts AES output in the order of `load_data`, for `xor_stream` and `xor_part`.
     unsafe fn to_stream(self) -> Self;
     /// `data` must point to `TOUCHES` bytes.
     unsafe fn load_data(data: *const u8) -> Self;
     /// `data` must point to `TOUCHES` bytes.
     unsafe fn store_data(self, data: *mut u8);
+
+    /// XORs `stream` into the bytes that it covers. This default needs its other bytes to be zero.
+    #[inline(always)]
+    unsafe fn xor_stream(self, stream: Self) -> Self {
+        // SAFETY: passed on from the caller.
+        unsafe { self.xor(stream) }
+    }
 
     /// A hint, which may name any address.
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! The one loop of every SIMD kernel: counter, rounds, mapping and XOR in one pass over the data.
 
 use super::lanes::{Block, Lanes};
-use super::table::{PAGE_BLOCKS, SPARE_TERMS, Table};
+use super::table::{PAGE_BLOCKS, ROUNDS_PER_BLOCK, SPARE_TERMS, Table};
 use crate::kernel::{BLOCK_BYTES, Data};
 
 const CACHE_LINE: usize = 64;
@@ -45,8 +45,16 @@ unsafe fn rounds_alone<L: Lanes>(table: &Table, blocks: usize) {
         for (state, term) in states.iter_mut().zip(&table.terms) {
             *state = L::broadcast(term);
         }
+        let key = L::broadcast(&table.round_keys[0]);
         for _ in 0..blocks / (CHAINS * L::BLOCKS) {
-            table.finish(&mut states);
+            for _ in 1..ROUNDS_PER_BLOCK {
+                for state in &mut states {
+                    *state = state.round(key);
+                }
+            }
+            for state in &mut states {
+                *state = state.last_round(key);
+            }
         }
         std::hint::black_box(states);
     }
@@ -130,6 +138,13 @@ impl<'input, 'output, L: Lanes> Page<'_, 'input, 'output, L> {
         let covered = self.data.len().saturating_sub(L::TOUCHES - L::COVERS);
         let batches = (self.blocks_left() / (N * L::BLOCKS)).min(covered / (N * L::COVERS));
         let (input, output) = self.data.reborrow().into_raw();
+        if batches == 0 {
+            return;
+        }
+        // Neighbours overlap, and a load stalls behind a store that covers part of it. So each is
+        // loaded before the one below it is stored.
+        // SAFETY: the instructions are the caller's promise, and there is room for a batch.
+        let mut next = unsafe { L::load_data(input) };
         for batch in 0..batches {
             // SAFETY: the instructions are the caller's promise. `batches` keeps the last register
             // inside the data and the terms.
@@ -140,12 +155,9 @@ impl<'input, 'output, L: Lanes> Page<'_, 'input, 'output, L> {
                     L::prefetch(input.wrapping_add(PREFETCH_BYTES + line * CACHE_LINE));
                 }
                 let streams = self.stream::<N>(self.terms.as_ptr().add(batch * N * L::BLOCKS));
-                // Neighbours overlap, and a load stalls behind a store that covers part of it.
-                // So each is loaded before the one below it is stored.
-                let mut next = L::load_data(input);
                 for (index, stream) in streams.into_iter().enumerate() {
-                    let result = next.xor(stream);
-                    if index + 1 < N {
+                    let result = next.xor_stream(stream);
+                    if index + 1 < N || batch + 1 < batches {
                         next = L::load_data(input.add((index + 1) * L::COVERS));
                     }
                     result.store_data(output.add(index * L::COVERS));

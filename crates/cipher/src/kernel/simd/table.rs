@@ -12,6 +12,8 @@ use super::lanes::{Block, Lanes};
 use crate::kernel::SPAN_BLOCKS;
 
 pub(super) const PAGE_BLOCKS: usize = 256;
+/// The ten of AES-128, less the two that the table stands in for.
+pub(super) const ROUNDS_PER_BLOCK: usize = 8;
 /// The widest register may start at a page's last block.
 pub(super) const SPARE_TERMS: usize = 3;
 

@@ -62,7 +62,7 @@ fn run_vaes256(table: &Table, job: Job) {
 #[target_feature(enable = "aes,vaes,avx512f,avx512bw,avx512vbmi")]
 fn run_vaes512(table: &Table, job: Job) {
     // SAFETY: this function enables the width's instructions.
-    unsafe { pass::run::<__m512i, 8>(table, job) }
+    unsafe { pass::run::<__m512i, 4>(table, job) }
 }
 
 /// A byte shuffle that reverses two blocks, so that they meet in the middle of the register.
@@ -82,6 +82,19 @@ const REVERSE_AND_PACK: [u8; 64] = {
     sources
 };
 
+/// With only 16 registers, the compiler would finish one block before it starts the next, and each
+/// round would wait for the last. It does not reorder values that pass through here.
+macro_rules! keep_in_order {
+    ($class:ident, $value:expr) => {{
+        let mut value = $value;
+        // SAFETY: there is no instruction.
+        unsafe {
+            std::arch::asm!("/* {} */", inout($class) value, options(nomem, nostack, preserves_flags));
+        }
+        value
+    }};
+}
+
 impl Lanes for __m128i {
     const BLOCKS: usize = 1;
     const TOUCHES: usize = 16;
@@ -90,7 +103,6 @@ impl Lanes for __m128i {
         fn broadcast(block: &Block) -> Self { _mm_loadu_si128(block.as_ptr().cast()) }
         fn load_blocks(blocks: *const Block) -> Self { _mm_loadu_si128(blocks.cast()) }
         fn xor(self, other: Self) -> Self { _mm_xor_si128(self, other) }
-        fn round(self, key: Self) -> Self { _mm_aesenc_si128(self, key) }
         fn last_round(self, key: Self) -> Self { _mm_aesenclast_si128(self, key) }
         fn to_stream(self) -> Self {
             _mm_shuffle_epi8(self, _mm_loadu_si128(REVERSE.as_ptr().cast()))
@@ -98,6 +110,12 @@ impl Lanes for __m128i {
         fn load_data(data: *const u8) -> Self { _mm_loadu_si128(data.cast()) }
         fn store_data(self, data: *mut u8) { _mm_storeu_si128(data.cast(), self) }
         fn prefetch(data: *const u8) { _mm_prefetch::<_MM_HINT_T0>(data.cast()) }
+    }
+
+    #[inline]
+    #[target_feature(enable = "aes")]
+    unsafe fn round(self, key: Self) -> Self {
+        keep_in_order!(xmm_reg, _mm_aesenc_si128(self, key))
     }
 }
 
@@ -109,7 +127,6 @@ impl Lanes for __m256i {
         fn broadcast(block: &Block) -> Self { _mm256_broadcastsi128_si256(__m128i::broadcast(block)) }
         fn load_blocks(blocks: *const Block) -> Self { _mm256_loadu_si256(blocks.cast()) }
         fn xor(self, other: Self) -> Self { _mm256_xor_si256(self, other) }
-        fn round(self, key: Self) -> Self { _mm256_aesenc_epi128(self, key) }
         fn last_round(self, key: Self) -> Self { _mm256_aesenclast_epi128(self, key) }
         fn to_stream(self) -> Self {
             // AVX2 cannot shuffle bytes between halves, but it can shift one across.
@@ -119,6 +136,12 @@ impl Lanes for __m256i {
         fn load_data(data: *const u8) -> Self { _mm256_loadu_si256(data.cast()) }
         fn store_data(self, data: *mut u8) { _mm256_storeu_si256(data.cast(), self) }
         fn prefetch(data: *const u8) { __m128i::prefetch(data) }
+    }
+
+    #[inline]
+    #[target_feature(enable = "vaes,avx2")]
+    unsafe fn round(self, key: Self) -> Self {
+        keep_in_order!(ymm_reg, _mm256_aesenc_epi128(self, key))
     }
 }
 
@@ -134,7 +157,12 @@ impl Lanes for __m512i {
         fn last_round(self, key: Self) -> Self { _mm512_aesenclast_epi128(self, key) }
         fn to_stream(self) -> Self {
             let sources = _mm512_loadu_si512(REVERSE_AND_PACK.as_ptr().cast());
-            _mm512_maskz_permutexvar_epi8((1 << Self::COVERS) - 1, sources, self)
+            _mm512_permutexvar_epi8(sources, self)
+        }
+        fn xor_stream(self, stream: Self) -> Self {
+            // Data XOR (stream AND covered). A mask register would cost an instruction more.
+            let covered = _mm512_maskz_set1_epi32((1 << (Self::COVERS / 4)) - 1, -1);
+            _mm512_ternarylogic_epi64::<0x78>(self, stream, covered)
         }
         fn load_data(data: *const u8) -> Self { _mm512_loadu_si512(data.cast()) }
         fn store_data(self, data: *mut u8) { _mm512_storeu_si512(data.cast(), self) }

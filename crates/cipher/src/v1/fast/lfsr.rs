@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use zeroize::Zeroize;
+use zeroize::{Zeroize, Zeroizing};
 
 use crate::v1::plain;
 use crate::v1::tables::LFSRS;
@@ -81,7 +81,8 @@ pub(super) struct LfsrModule {
 }
 
 impl LfsrModule {
-    pub(super) fn new(plain: &plain::LfsrModule) -> Self {
+    pub(super) fn seeded(seed: u64) -> Self {
+        let plain = Zeroizing::new(plain::LfsrModule::seeded(seed));
         Self {
             registers: (0..4)
                 .map(|n| u64::from(plain.registers[n]) << STARTS[n])
@@ -104,6 +105,7 @@ impl LfsrModule {
     }
 
     /// Runs `clocks` clocks whose output nobody needs.
+    #[inline(always)]
     pub(super) fn skip(&mut self, clocks: u64) {
         let mut distance = clocks.saturating_sub(SHUFFLE_MEMORY);
         while distance != 0 {

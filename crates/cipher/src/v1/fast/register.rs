@@ -1,18 +1,20 @@
 //! The block module, a byte of state to a table look-up.
 //!
 //! The bits of x are stored so that each S-box reads one nibble. The bits of y are stored so that
-//! each bit of Ky lies 32 places above the bit of Bx that it is XORed into.
+//! each bit of Ky lies 32 places below the bit of Bx that it is XORed into.
+//!
+//! z is not stored. It is the S-boxes' image of the x of a clock earlier, which is kept instead.
 
 use zeroize::Zeroize;
 
 use crate::v1::tables::{B_BOXES, K_BOXES, NETWORKS, PART_BITS, REKEY_BIT, SBoxes, Y, Z};
 
 /// Moves bits `n`, `n + 7`, `n + 14` and `n + 21` to nibble `n`.
-const fn to_nibbles(bit: u32) -> u32 {
+pub(super) const fn to_nibbles(bit: u32) -> u32 {
     bit % 7 * 4 + bit / 7
 }
 
-/// Where a bit of y is stored in the upper half of `Register::xy`.
+/// Where a bit of y is stored in the lower half of `Register::xy`.
 pub(super) const fn y_place(bit: u32) -> u32 {
     to_nibbles(to_nibbles(bit))
 }
@@ -20,9 +22,9 @@ pub(super) const fn y_place(bit: u32) -> u32 {
 /// Where one of a register's low 56 bits is stored in `Register::xy`.
 const fn place(bit: u32) -> u32 {
     if bit < Y {
-        to_nibbles(bit)
+        32 + to_nibbles(bit)
     } else {
-        32 + y_place(bit - Y)
+        y_place(bit - Y)
     }
 }
 
@@ -42,9 +44,9 @@ const fn diffuse(register: u128) -> u64 {
 }
 
 /// A value for each of four bytes, to be XORed together.
-type ByteTables<T> = [[T; 256]; 4];
+type ByteTables = [[u64; 256]; 4];
 
-static DIFFUSED_Y: ByteTables<u64> = {
+static DIFFUSED_Y: ByteTables = {
     let mut tables = [[0; 256]; 4];
     const_for!(bit in 0..PART_BITS => {
         let diffused = diffuse(1 << (Y + bit));
@@ -58,98 +60,130 @@ static DIFFUSED_Y: ByteTables<u64> = {
     tables
 };
 
-/// What the bytes of x become.
-struct Boxes {
-    z: ByteTables<u32>,
-    diffused_z: ByteTables<u64>,
-}
+static B_DIFFUSED_Z: ByteTables = diffused_z(&B_BOXES);
+static K_DIFFUSED_Z: ByteTables = diffused_z(&K_BOXES);
 
-static B: Boxes = Boxes::new(&B_BOXES);
-static K: Boxes = Boxes::new(&K_BOXES);
-
-impl Boxes {
-    const fn new(boxes: &SBoxes) -> Self {
-        let mut tables = Self {
-            z: [[0; 256]; 4],
-            diffused_z: [[0; 256]; 4],
-        };
-        const_for!(bit in 0..PART_BITS => {
-            let diffused = diffuse(1 << (Z + bit));
-            let n = bit as usize % 7;
-            const_for!(byte in 0..256 => {
-                if boxes[n][byte >> (n % 2 * 4) & 15] >> (bit / 7) & 1 == 1 {
-                    tables.z[n / 2][byte] ^= 1 << bit;
-                    tables.diffused_z[n / 2][byte] ^= diffused;
-                }
-            });
+/// What the bytes of x add to the x and y of two clocks later.
+const fn diffused_z(boxes: &SBoxes) -> ByteTables {
+    let mut tables = [[0; 256]; 4];
+    const_for!(bit in 0..PART_BITS => {
+        let diffused = diffuse(1 << (Z + bit));
+        let n = bit as usize % 7;
+        const_for!(byte in 0..256 => {
+            if boxes[n][byte >> (n % 2 * 4) & 15] >> (bit / 7) & 1 == 1 {
+                tables[n / 2][byte] ^= diffused;
+            }
         });
-        tables
-    }
+    });
+    tables
 }
 
 #[inline(always)]
-fn look_up<T: Copy + std::ops::BitXor<Output = T>>(tables: &ByteTables<T>, part: u32) -> T {
-    let entry = |index: usize| tables[index][usize::from((part >> (8 * index)) as u8)];
+fn look_up(tables: &ByteTables, word: u32) -> u64 {
+    let entry = |index: usize| tables[index][usize::from((word >> (8 * index)) as u8)];
     (entry(0) ^ entry(1)) ^ (entry(2) ^ entry(3))
 }
 
+/// The little-endian `Register::xy` of one clock.
+pub(super) type Moment = [u8; 8];
+
+/// Clocks that are recorded at a time.
+pub(super) const CLOCKS: usize = 256;
+
+/// A register at the clock before a run, and then at each clock of the run.
+pub(super) type History = [Moment; 1 + CLOCKS];
+
 #[derive(Clone, Copy, Zeroize)]
-pub(super) struct Register {
+struct Register {
     xy: u64,
-    pub(super) z: u32,
-    /// What z will add to the next x and y.
-    diffused_z: u64,
+    /// `xy` at the clock before. Only its x is used.
+    earlier: u64,
 }
 
 impl Register {
-    fn new(plain: u128) -> Self {
+    fn new(plain: u128, boxes: &SBoxes) -> Self {
+        let bit = |index: u32| (plain >> index) as u8 & 1;
+        let mut earlier_x = 0_u32;
+        for (n, sbox) in (0..).zip(boxes) {
+            let nibble: u8 = (0..4).map(|i| bit(Z + n + 7 * i) << i).sum();
+            for (input, &output) in (0..).zip(sbox) {
+                earlier_x |= (u32::from(output == nibble) * input) << (4 * n);
+            }
+        }
         Self {
-            xy: (0..Z)
-                .map(|bit| ((plain >> bit) as u64 & 1) << place(bit))
-                .sum(),
-            z: (plain >> Z) as u32,
-            diffused_z: diffuse(plain >> Z << Z),
+            xy: (0..Z).map(|i| u64::from(bit(i)) << place(i)).sum(),
+            earlier: u64::from(earlier_x) << 32,
         }
     }
 
-    /// y, with its bits where [`y_place`] says.
-    #[inline(always)]
-    pub(super) fn y(&self) -> u32 {
-        (self.xy >> 32) as u32
+    /// The inverse of [`Self::new`].
+    fn to_plain(self, boxes: &SBoxes) -> u128 {
+        let xy: u64 = (0..Z).map(|i| (self.xy >> place(i) & 1) << i).sum();
+        let mut z = 0;
+        for (n, sbox) in (0..).zip(boxes) {
+            let nibble = u32::from(sbox[(self.earlier >> (32 + 4 * n)) as usize & 15]);
+            z |= (0..4)
+                .map(|i| (nibble >> i & 1) << (n + 7 * i))
+                .sum::<u32>();
+        }
+        u128::from(z) << Z | u128::from(xy)
     }
 
     #[inline(always)]
-    fn round(&self, boxes: &Boxes, key: u32) -> Self {
-        Self {
-            xy: self.diffused_z ^ u64::from(key) ^ look_up(&DIFFUSED_Y, self.y()),
-            z: look_up(&boxes.z, self.xy as u32),
-            diffused_z: look_up(&boxes.diffused_z, self.xy as u32),
-        }
+    fn round(&mut self, diffused_z: &ByteTables, key: u64) {
+        let (earlier_x, y) = ((self.earlier >> 32) as u32, self.xy as u32);
+        self.earlier = self.xy;
+        self.xy = look_up(diffused_z, earlier_x) ^ key ^ look_up(&DIFFUSED_Y, y);
     }
 }
 
 #[derive(Clone, Copy, Zeroize)]
 pub(super) struct BlockModule {
-    pub(super) b: Register,
-    pub(super) k: Register,
+    b: Register,
+    k: Register,
 }
 
 impl BlockModule {
     pub(super) fn new(b: u128, k: u128) -> Self {
         Self {
-            b: Register::new(b),
-            k: Register::new(k),
+            b: Register::new(b, &B_BOXES),
+            k: Register::new(k, &K_BOXES),
         }
+    }
+
+    pub(super) fn b(&self) -> u128 {
+        self.b.to_plain(&B_BOXES)
+    }
+
+    pub(super) fn k(&self) -> u128 {
+        self.k.to_plain(&K_BOXES)
     }
 
     #[inline(always)]
     pub(super) fn clock(&mut self) {
-        self.b = self.b.round(&B, self.k.y());
-        self.k = self.k.round(&K, 0);
+        self.b.round(&B_DIFFUSED_Z, self.k.xy << 32);
+        self.k.round(&K_DIFFUSED_Z, 0);
     }
 
-    pub(super) fn set_rekey_bit(&mut self, bit: bool) {
+    /// Runs up to [`CLOCKS`] clocks, and records B and K before each.
+    #[inline(always)]
+    pub(super) fn record(&mut self, clocks: usize, [b, k]: &mut [History; 2]) {
+        let mut module = *self;
+        b[0] = module.b.earlier.to_le_bytes();
+        k[0] = module.k.earlier.to_le_bytes();
+        for clock in 0..clocks.min(CLOCKS) {
+            b[clock + 1] = module.b.xy.to_le_bytes();
+            k[clock + 1] = module.k.xy.to_le_bytes();
+            module.clock();
+        }
+        *self = module;
+    }
+
+    /// One clock of rekeying, which takes a bit from the LFSR module.
+    #[inline(always)]
+    pub(super) fn rekey_clock(&mut self, bit: bool) {
         const PLACE: u32 = place(REKEY_BIT);
+        self.clock();
         self.k.xy = self.k.xy & !(1 << PLACE) | u64::from(bit) << PLACE;
     }
 }
