@@ -1,10 +1,12 @@
 //! The log on standard error. A reader that stalls loses lines, and holds up no port.
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Write};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::fmt::time::{FormatTime, SystemTime};
@@ -14,6 +16,22 @@ use tracing_subscriber::registry::LookupSpan;
 use crate::printable::printable;
 
 const BACKLOG: usize = 1024;
+const RECENT_BYTES: usize = 32 << 10;
+
+/// The last lines, for a bug report from a box that keeps no journal.
+static RECENT: Mutex<VecDeque<u8>> = Mutex::new(VecDeque::new());
+
+pub(crate) fn recent() -> Vec<u8> {
+    RECENT.lock().iter().copied().collect()
+}
+
+fn remember(line: &[u8]) {
+    let mut recent = RECENT.lock();
+    while recent.len() + line.len() > RECENT_BYTES && !recent.is_empty() {
+        while recent.pop_front().is_some_and(|byte| byte != b'\n') {}
+    }
+    recent.extend(line);
+}
 
 /// An empty line ends the log.
 #[derive(Clone)]
@@ -21,6 +39,7 @@ struct Queue(SyncSender<Vec<u8>>);
 
 impl Write for Queue {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        remember(line);
         // A full queue drops the line.
         let _ = self.0.try_send(line.to_vec());
         Ok(line.len())

@@ -1,6 +1,7 @@
 //! hdcpd: HDCP 2.3 and 1.4 for HDMI output and capture cards.
 
 mod access;
+mod attachments;
 mod check;
 mod cli;
 mod config;

@@ -1,5 +1,6 @@
 //! The D-Bus methods. Each runs on a blocking thread, so that no port or disk holds up the rest.
 
+use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,7 +18,7 @@ use crate::daemon::Daemon;
 use crate::port::Runner;
 use crate::port_set::PortSet;
 use crate::runtime::{Turns, blocking};
-use crate::systemd;
+use crate::{attachments, systemd};
 
 pub(crate) struct Methods {
     pub(crate) daemon: Arc<Daemon>,
@@ -247,6 +248,15 @@ impl Service for Methods {
         });
         let pairings = pairings.await?;
         self.writes.run(move || pairings.flush()).await
+    }
+
+    async fn attachments(&self, caller: Caller) -> Result<BTreeMap<String, Vec<u8>>, Fault> {
+        let file = self.config_file.clone();
+        self.call(move |ports| {
+            (ports.config.access).admin(&caller, "read the config and the log")?;
+            Ok(attachments::gather(ports, &file))
+        })
+        .await
     }
 
     async fn reload(&self, caller: Caller) -> Result<(), Fault> {

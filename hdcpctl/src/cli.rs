@@ -97,11 +97,11 @@ pub(crate) enum Command {
         state: String,
     },
     /// Say why the screen is black, and what to fix; works with the daemon down
-    Doctor {
-        /// The daemon's config, to be checked
-        #[arg(long, value_name = "FILE")]
-        config: Option<PathBuf>,
-    },
+    Doctor(Doctor),
+    /// Write one archive for a bug report; it holds no secret
+    Report(Report),
+    /// Read the daemon's config again, wait for it, and fail if the file is bad
+    Reload,
     /// Show a port's last attempts, with each deadline and its margin
     Trace(Trace),
     /// Print Prometheus metrics
@@ -148,6 +148,31 @@ pub(crate) enum OnLoss {
     Stop,
     /// It is ended, and the exit status is 1
     End,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Doctor {
+    /// The daemon's config, to be checked
+    #[arg(long, value_name = "FILE")]
+    pub(crate) config: Option<PathBuf>,
+    /// Take each content type in turn on the idle outputs, and report what the chain can do
+    #[arg(long)]
+    pub(crate) test: bool,
+    /// Examine only this port
+    pub(crate) port: Option<String>,
+}
+
+#[derive(Debug, Args)]
+pub(crate) struct Report {
+    /// The archive, or - for standard output [default: hdcpd-report-TIME.tar.gz]
+    #[arg(short, long, value_name = "FILE")]
+    pub(crate) output: Option<PathBuf>,
+    /// The same as --output
+    #[arg(conflicts_with = "output")]
+    pub(crate) file: Option<PathBuf>,
+    /// The daemon's config, if the daemon cannot give it
+    #[arg(long, value_name = "FILE")]
+    pub(crate) config: Option<PathBuf>,
 }
 
 #[derive(Debug, Subcommand)]

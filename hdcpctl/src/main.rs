@@ -12,8 +12,10 @@ mod generate;
 mod metrics;
 mod play;
 mod protect;
+mod report;
 mod srm;
 mod status;
+mod style;
 mod trace;
 mod watch;
 
@@ -49,9 +51,9 @@ async fn run(command: Command, endpoint: &Endpoint, json: bool) -> Result<ExitCo
     let client = || Client::connect(endpoint);
     match command {
         Command::Protect(options) => return protect::run(endpoint, options, json).await,
-        Command::Doctor { config } => {
-            return Ok(doctor::run(endpoint, config.as_deref(), json).await);
-        }
+        Command::Doctor(options) => return doctor::run(endpoint, options, json).await,
+        Command::Report(options) => report::run(endpoint, options, json).await?,
+        Command::Reload => client().await?.reload().await?,
         Command::WouldMeet {
             port,
             hdcp,

@@ -4,30 +4,63 @@ use std::path::Path;
 
 use hdcp_client::{Client, Code, Endpoint, Fault, SrmSummary, Version};
 use hdcp_protocol::keys::{Anchors, file};
-use hdcp_protocol::srm::{MAX_BYTES, Srm};
+use hdcp_protocol::srm::{MAX_BYTES, Srm, SrmFile};
 use serde::Serialize;
 use serde_json::json;
 
-use crate::output::{counted, headline, print_json};
+use crate::output::{counted, headline, print_json, printable};
 use crate::{cli, files};
 
 pub(crate) async fn run(endpoint: &Endpoint, command: cli::Srm, json: bool) -> Result<(), Fault> {
     match command {
         cli::Srm::Show => show(&Client::connect(endpoint).await?.srms().await?, json),
         cli::Srm::Inspect { file, trust_anchor } => inspect(&file, trust_anchor.as_deref(), json)?,
-        cli::Srm::Update { file } => {
-            let bytes = files::read(&file, MAX_BYTES)?;
-            let result = Client::connect(endpoint).await?.update_srm(&bytes).await;
-            result.map_err(|fault| fault.about(file.display()))?;
-            let installed = summarize(&Srm::parse(&bytes)?);
-            if json {
-                print_json(&installed);
-            } else {
-                say!("Installed the {}", title(&installed));
-            }
-        }
+        cli::Srm::Update { file } => update(endpoint, &file, json).await?,
     }
     Ok(())
+}
+
+async fn update(endpoint: &Endpoint, path: &Path, json: bool) -> Result<(), Fault> {
+    let bytes = files::read(path, MAX_BYTES)?;
+    let client = Client::connect(endpoint).await?;
+    let before = client.srms().await?;
+    let result = client.update_srm(&bytes).await;
+    let mut installed = client.srms().await.unwrap_or_default();
+    let offered = SrmFile::read(&bytes).unwrap_or_default();
+    installed.retain(|srm| {
+        offered
+            .srms
+            .iter()
+            .any(|offered| summarize(offered) == *srm)
+    });
+    if installed.iter().any(|srm| !before.contains(srm)) || result.is_err() {
+        installed.retain(|srm| !before.contains(srm));
+    }
+    warn_of_stray_bytes(path, &offered);
+    match &result {
+        Ok(()) if json => print_each(&installed),
+        Ok(()) => (installed.iter()).for_each(|srm| say!("Installed the {}", title(srm))),
+        Err(_) => (installed.iter()).for_each(|srm| note!("In force now: the {}", title(srm))),
+    }
+    result.map_err(|fault| fault.about(path.display()))
+}
+
+fn warn_of_stray_bytes(path: &Path, file: &SrmFile) {
+    if let Some(warning) = file.warning() {
+        note!(
+            "hdcpctl: warning: {}",
+            printable(&warning.about(path.display()).message)
+        );
+    }
+}
+
+/// The first SRM's fields, as for a file that has only one, and all of them in `srms`.
+fn print_each(srms: &[impl Serialize]) {
+    let mut report = srms.first().map_or(json!({}), |first| json!(first));
+    if srms.len() > 1 {
+        report["srms"] = json!(srms);
+    }
+    print_json(&report);
 }
 
 fn show(srms: &[SrmSummary], json: bool) {
@@ -44,7 +77,7 @@ fn inspect(path: &Path, anchor: Option<&Path>, json: bool) -> Result<(), Fault> 
     #[derive(Serialize)]
     struct Report<'a> {
         #[serde(flatten)]
-        srm: &'a SrmSummary,
+        srm: SrmSummary,
         signed_by: Option<&'a str>,
     }
 
@@ -62,37 +95,43 @@ fn inspect(path: &Path, anchor: Option<&Path>, json: bool) -> Result<(), Fault> 
             )]
         }
     };
-    let srm =
-        Srm::parse(&files::read(path, MAX_BYTES)?).map_err(|fault| fault.about(path.display()))?;
-    if anchor.is_some() && srm.hdcp() == Version::V1 {
+    let about = |fault: Fault| fault.about(path.display());
+    let file = SrmFile::read(&files::read(path, MAX_BYTES)?).map_err(about)?;
+    if anchor.is_some() && file.srms.iter().all(|srm| srm.hdcp() == Version::V1) {
         return Err(Fault::new(
             Code::InvalidArgument,
             "an RSA key cannot have signed an HDCP 1.4 SRM",
         )
         .with_hint("Leave out --trust-anchor."));
     }
-    let signed_by = signers
-        .iter()
-        .find(|(_, anchors)| srm.verify(anchors).is_ok())
-        .map(|&(name, _)| name);
-    let summary = summarize(&srm);
+    let examine = |srm: &Srm| {
+        let signer = signers
+            .iter()
+            .find(|(_, anchors)| srm.verify(anchors).is_ok());
+        Report {
+            srm: summarize(srm),
+            signed_by: signer.map(|&(name, _)| name),
+        }
+    };
+    let reports: Vec<Report<'_>> = file.srms.iter().map(examine).collect();
+    warn_of_stray_bytes(path, &file);
     if json {
-        print_json(&Report {
-            srm: &summary,
-            signed_by,
-        });
+        print_each(&reports);
     } else {
-        print(&summary);
-        signed_by.inspect(|name| say!("Every signature verifies under the {name} key."));
+        for Report { srm, signed_by } in &reports {
+            print(srm);
+            signed_by.inspect(|name| say!("Every signature verifies under the {name} key."));
+        }
     }
-    signed_by.map(drop).ok_or_else(|| {
+    if reports.iter().any(|report| report.signed_by.is_none()) {
         let names: Vec<_> = signers.iter().map(|&(name, _)| name).collect();
         let message = format!(
             "the signatures do not verify under the {} key",
             names.join(" or the ")
         );
-        Fault::new(Code::SrmForged, message).about(path.display())
-    })
+        return Err(about(Fault::new(Code::SrmForged, message)));
+    }
+    file.error.map(about).map_or(Ok(()), Err)
 }
 
 fn summarize(srm: &Srm) -> SrmSummary {

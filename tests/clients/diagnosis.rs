@@ -1,77 +1,11 @@
 use std::fs;
-use std::process::Command;
 use std::time::Duration;
 
 use hdcp_lab::{Proof, Quirk, Setup};
 use hdcp_protocol::Session;
-use hdcpd_tests::{Process, Site, output, program, run, until};
-use serde_json::{Value, json};
+use hdcpd_tests::{Process, Site};
 
-use crate::{av_receiver_with_old_display, await_output, one_output, shell};
-
-#[test]
-fn doctor_names_the_old_device_and_the_black_screen() {
-    let site = Site::default();
-    let _receiver = site.display("avr", av_receiver_with_old_display().edid(Vec::new()));
-    let display = site.display(
-        "tv",
-        Setup::display()
-            .only(hdcp_protocol::Version::V2)
-            .quirk(Quirk::Wrong(Proof::L), None),
-    );
-    let daemon = site.daemon("box", &(output("avr") + &output("tv")));
-    daemon.enabled("avr");
-    until("doctor explains both", || {
-        let ran = daemon.ctl(&["doctor"]);
-        ran.status == Some(1)
-            && ran.out.contains(
-                "avr: the AV receiver is HDCP 2.2, but a 1.4 device behind it bars Type 1",
-            )
-            && ran.out.contains("ERROR    tv: the screen is black: ")
-            && ran
-                .out
-                .contains("the exchange got as far as LC_Send_L_prime) [locality-mismatch]")
-    });
-    display.with(|device, _| device.clear_quirks());
-    daemon.enabled("tv");
-    daemon.ctl(&["doctor"]).ok();
-}
-
-#[test]
-fn doctor_checks_the_config_with_the_daemon_down() {
-    let site = Site::default();
-    let doctor = |rest: &str| {
-        let mut command = Command::new(program("hdcpctl"));
-        command.arg("--socket").arg(site.path("box.sock"));
-        let ran = run(command.args(["doctor", "--json", "--config", &site.config("box", rest)]));
-        let report: Value = serde_json::from_str(&ran.out).unwrap();
-        let findings = report["findings"].as_array().unwrap();
-        assert!(
-            findings
-                .iter()
-                .any(|finding| finding["code"] == "unreachable")
-        );
-        let errors = findings
-            .iter()
-            .filter(|finding| finding["level"] == "error");
-        (
-            ran.status,
-            errors
-                .map(|finding| finding["code"].clone())
-                .collect::<Vec<_>>(),
-        )
-    };
-    assert_eq!(doctor("keys.facsimile = true"), (Some(0), vec![]));
-    assert_eq!(
-        doctor("colour = 1"),
-        (Some(1), vec![json!("config-invalid")])
-    );
-    let port = "keys.facsimile = true\n[[port]]\nname = 'a'\nrole = 'transmitter'\nddc = ";
-    assert_eq!(
-        doctor(&format!("{port}'{}'", site.path("i2c-0").display())),
-        (Some(1), vec![json!("bus-absent")])
-    );
-}
+use crate::{await_output, one_output, shell};
 
 #[test]
 fn a_trace_shows_deadlines_live_and_afterwards_and_no_secret() {

@@ -2,10 +2,12 @@
 
 mod commands;
 mod diagnosis;
+mod doctor;
 mod frames;
 mod libraries;
 mod losses;
 mod play;
+mod report;
 
 use std::process::Command;
 

@@ -437,3 +437,49 @@ fn a_kernel_port_needs_no_keys() {
     let report = run(Daemon::command(&config).args(["--check", "--production"]));
     assert!(report.out.contains("none are needed"), "{report:?}");
 }
+
+/// The keys come from the daemon's own list of what it would have taken in each table.
+#[test]
+fn the_man_page_has_every_key() {
+    let (site, page) = (Site::default(), include_str!("../../systemd/hdcpd.toml.5"));
+    let headings = page
+        .lines()
+        .filter(|line| line.starts_with(".B") || line.starts_with(".SH ["));
+    let words = headings.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_'));
+    let described: Vec<&str> = words.collect();
+    for table in [
+        "",
+        "[keys]",
+        "[access]",
+        "[[port]]",
+        "[[port]]\n[port.card]",
+    ] {
+        let error = check(&site.file("box.toml", format!("{table}\nghost = 1"))).err;
+        let known = error
+            .split_once("expected one of")
+            .expect(&error)
+            .1
+            .lines()
+            .next()
+            .unwrap();
+        for key in known.split('`').skip(1).step_by(2) {
+            assert!(described.contains(&key), "{table} {key}");
+        }
+    }
+}
+
+#[test]
+fn the_shipped_example_is_valid_with_its_ports_switched_on() {
+    let site = Site::default();
+    let example = include_str!("../../systemd/hdcpd.toml");
+    let ports = &example[example.find("#[[port]]").unwrap()..];
+    let lines = ports.lines().filter(|line| !line.starts_with("# "));
+    let ports: String = lines
+        .map(|line| format!("{}\n", line.trim_start_matches('#')))
+        .collect();
+    let ran = check(&site.config("box", &format!("keys.facsimile = true\n{ports}")));
+    assert!(
+        ran.out.contains("is valid") && ports.contains("\"ready\""),
+        "{ran:?}"
+    );
+}

@@ -1,8 +1,10 @@
 //! The built daemon, end to end, as its users run it.
 
 mod access;
+mod arguments;
 mod bus;
 mod cable;
+mod calls;
 mod config;
 mod demo;
 mod flood;

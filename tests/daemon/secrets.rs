@@ -132,6 +132,25 @@ fn no_secret_is_in_a_log_a_trace_a_reply_or_the_state_folder() {
         }
         seen.push(std::fs::read(capture).unwrap());
     }
+    let pasted = format!("# lc128 = {}\n", hex::encode(Authority::LC128));
+    site.file(
+        "box.toml",
+        std::fs::read_to_string(&daemon.config).unwrap() + &pasted,
+    );
+    let (archive, unpacked) = (site.file("report.tar.gz", ""), site.path("hdcpd-report"));
+    daemon
+        .ctl(&["report", "--output", &archive, "--config", &daemon.config])
+        .ok();
+    run(Command::new("tar")
+        .args(["-xzf", &archive, "-C"])
+        .arg(site.path("")))
+    .ok();
+    assert!(unpacked.join("hdcpd.toml").exists() && unpacked.join("log.txt").exists());
+    seen.extend(
+        files_in(&unpacked)
+            .iter()
+            .map(|file| std::fs::read(file).unwrap()),
+    );
     daemon.stop(Signal::SIGTERM);
     seen.extend([daemon.log().into(), monitor.out().into()]);
     seen.extend(

@@ -3,6 +3,10 @@
 #[path = "../fuzz/checks/mod.rs"]
 #[allow(unreachable_pub)]
 mod checks;
+mod samples;
+mod saved;
+
+include!("../fuzz/checks/config.rs");
 
 use std::path::Path;
 
@@ -61,4 +65,9 @@ macro_rules! properties {
     )*};
 }
 
-properties!(cable 2000, edid 1000, key_file 300, message 3000, names 2000, picture 1000, receiver 150, ring 500, srm 500, transmitter 150);
+properties!(cable 2000, dbus 200, edid 1000, edid_file 1000, key_file 300, message 3000, names 2000, picture 1000, receiver 150, ring 500, srm 500, srm_file 1000, transmitter 150, uevent 2000);
+
+#[test]
+fn config() {
+    holds("config", 2000, check_config);
+}

@@ -21,6 +21,8 @@ struct Inner {
     statistics: Statistics,
     waiting_since: Option<Time>,
     enabled: bool,
+    /// The last that was read from a sink.
+    edid: Vec<u8>,
 }
 
 #[derive(Default)]
@@ -189,6 +191,14 @@ impl Record {
         } else {
             &mut counts.frames_sent
         } += 1;
+    }
+
+    pub(super) fn keep_edid(&self, edid: &[u8]) {
+        self.0.lock().edid = edid.to_vec();
+    }
+
+    pub(crate) fn edid(&self) -> Vec<u8> {
+        self.0.lock().edid.clone()
     }
 
     pub(crate) fn statistics(&self) -> Statistics {

@@ -4,11 +4,17 @@ use std::env;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use serde::Deserialize;
 use tokio::process::Command;
 
-use super::{Finding, Level, Report};
+use super::finding::{Finding, Level};
 
 const TIMEOUT: Duration = Duration::from_secs(60);
+
+#[derive(Deserialize)]
+struct Report {
+    findings: Vec<Finding>,
+}
 
 pub(super) async fn run(config: Option<&Path>) -> Vec<Finding> {
     let program = program();

@@ -1,26 +1,21 @@
 //! From a port's status and record to plain words.
 
-use std::cmp::Reverse;
+use hdcp_client::{Code, Fault, PortStatus, Protection, Role, Status, TraceRecord, Version};
 
-use hdcp_client::{Code, Fault, PortStatus, Protection, Role, TraceKind, TraceRecord, Version};
+use super::finding::{Finding, Level};
+use super::{kernel, record};
+use crate::status::{ago, in_force};
 
-use super::{Finding, Level};
-use crate::output::{counted, millis};
-use crate::status::in_force;
-
-/// Trouble counts as recurring from this many times in [`RECENT_US`].
-const RECURRING: usize = 3;
-const RECENT_US: u64 = 300_000_000;
-
-pub(super) fn diagnose(port: &PortStatus, trace: &[TraceRecord]) -> Vec<Finding> {
-    let newest = trace.last().map_or(0, |record| record.end_us);
-    let recent =
-        &trace[trace.partition_point(|record| record.end_us.saturating_add(RECENT_US) < newest)..];
-    let mut findings = vec![state(port, trace)];
+/// The port's state comes first.
+pub(super) fn diagnose(status: &Status, port: &PortStatus, trace: &[TraceRecord]) -> Vec<Finding> {
+    let recent = record::recent(trace);
+    let mut findings = vec![state(status, port, trace)];
     findings.extend(old_device(port));
-    findings.extend(tight_deadline(port, recent));
-    findings.extend(bouncing(port, recent));
-    findings.extend(recurring_fault(port, recent));
+    findings.extend(old_output(status, port));
+    findings.extend(kernel::writer(port));
+    findings.extend(record::tight_deadline(port, recent));
+    findings.extend(record::bouncing(port, recent));
+    findings.extend(record::recurring_fault(port, recent));
     findings
 }
 
@@ -37,7 +32,7 @@ fn sink(port: &PortStatus) -> String {
     }
 }
 
-fn state(port: &PortStatus, trace: &[TraceRecord]) -> Finding {
+fn state(status: &Status, port: &PortStatus, trace: &[TraceRecord]) -> Finding {
     let (name, output) = (&port.name, port.role == Role::Transmitter);
     if let Some(level) = in_force(port) {
         let link = if output {
@@ -47,79 +42,138 @@ fn state(port: &PortStatus, trace: &[TraceRecord]) -> Finding {
         };
         return Finding::ok(name, format!("HDCP {level} protects the link {link}"));
     }
-    let wanted = port.protection == Protection::Desired;
-    let level = if wanted { Level::Error } else { Level::Warning };
-    match port.obstacle(0) {
-        Some(fault) if !port.connected => Finding::of(level, name, &fault),
-        Some(fault) if fault.code != Code::Authenticating => {
-            let effect = if wanted && output {
-                "the screen is black"
+    let is_cause = |fault: &&Fault| fault.code != Code::Authenticating;
+    let known = (port.last_error.iter().chain(&port.last_failure)).find(is_cause);
+    match known {
+        _ if !port.connected => absent(status, port),
+        Some(fault) => failure(port, fault, trace),
+        None if port.protection == Protection::Desired => waiting(status, port),
+        None if !output => Finding::ok(name, "a source is attached and is not using HDCP"),
+        None => {
+            let link = if port.ready {
+                "authenticated"
             } else {
-                "the last authentication failed"
+                "attached"
             };
-            let message = format!("{effect}: {}{}", fault.message, history(&fault, trace));
-            Finding {
-                message,
-                ..Finding::of(level, name, &fault)
-            }
+            let facts = "and nobody asks for protection, so the picture is sent clear";
+            Finding::ok(name, format!("{} is {link} {facts}", sink(port)))
         }
-        Some(fault) if wanted => Finding::of(
-            Level::Warning,
-            name,
-            &fault.with_hint("Ask again in a few seconds."),
-        ),
-        _ if output => Finding::ok(
-            name,
-            format!(
-                "{} is attached and nobody asks for protection, so the picture is sent clear",
-                sink(port)
-            ),
-        ),
-        _ => Finding::ok(name, "a source is attached and is not using HDCP"),
     }
 }
 
-/// How often this fault came in a row, and how far the last such attempt got.
-fn history(fault: &Fault, trace: &[TraceRecord]) -> String {
-    let is_same = |record: &TraceRecord| {
-        record
-            .fault
-            .as_ref()
-            .is_some_and(|other| other.code == fault.code)
-    };
-    let is_outcome = |record: &&TraceRecord| {
-        record.fault.is_some() || (record.kind == TraceKind::Mode && record.label == "encrypted")
-    };
-    let run: Vec<_> = trace
-        .iter()
-        .rev()
-        .filter(is_outcome)
-        .take_while(|record| is_same(record))
-        .collect();
-    let Some(last) = run.first() else {
-        return String::new();
-    };
-    let is_message = |record: &&TraceRecord| {
-        matches!(record.kind, TraceKind::Write | TraceKind::Read) && record.label != "RxStatus"
-    };
-    let before = trace
-        .iter()
-        .filter(|record| record.attempt == last.attempt && record.sequence < last.sequence);
-    let mut facts = Vec::new();
-    if run.len() > 1 {
-        facts.push(format!("{} times in a row", run.len()));
-    }
-    facts.extend(
-        before
-            .rev()
-            .find(is_message)
-            .map(|record| format!("the exchange got as far as {}", record.label)),
-    );
-    if facts.is_empty() {
-        String::new()
+/// Nothing is attached, or the port cannot tell.
+fn absent(status: &Status, port: &PortStatus) -> Finding {
+    let unplugged = Fault::new(Code::Unplugged, "nothing is attached");
+    let fault = port.last_error.as_ref().unwrap_or(&unplugged);
+    let has_sink = |other: &PortStatus| other.input == port.input && other.connected;
+    let is_spare = !port.input.is_empty() && port.leases == 0 && status.outputs().any(has_sink);
+    let is_broken = fault.code != Code::Unplugged && fault.code != Code::Suspended;
+    let level = if is_broken || port.protection == Protection::Desired && !is_spare {
+        Level::Error
     } else {
-        format!(" ({})", facts.join("; "))
+        Level::Warning
+    };
+    Finding::of(level, &port.name, fault)
+}
+
+fn failure(port: &PortStatus, fault: &Fault, trace: &[TraceRecord]) -> Finding {
+    let fault = root_cause(port, fault, trace);
+    let (wanted, output) = (
+        port.protection == Protection::Desired,
+        port.role == Role::Transmitter,
+    );
+    let effect = if !wanted && port.last_failure_us > 0 {
+        format!("protection failed {}", ago(port.last_failure_us))
+    } else if !wanted || !output {
+        "the last authentication failed".into()
+    } else if port.fails_closed && fault.code != Code::NoVideo {
+        "the screen is black".into()
+    } else {
+        "the picture is not protected".into()
+    };
+    let is_over = matches!(
+        fault.code,
+        Code::Unplugged | Code::Suspended | Code::CounterExhausted
+    );
+    let level = if is_over && !wanted {
+        Level::Warning
+    } else {
+        Level::Error
+    };
+    Finding {
+        message: format!(
+            "{effect}: {}{}",
+            fault.message,
+            record::history(&fault, trace)
+        ),
+        ..Finding::of(level, &port.name, &fault)
     }
+}
+
+/// The fault that led to this one, or this one with a closer hint.
+pub(super) fn root_cause(port: &PortStatus, fault: &Fault, trace: &[TraceRecord]) -> Fault {
+    // A sink whose certificate was refused is tried in 1.4, where foreign keys fail more obscurely.
+    if matches!(fault.code, Code::R0Mismatch | Code::Type1Unmet)
+        && port.version != Some(Version::V2)
+        && let Some(first) = record::since_plugged(trace, Code::BadCertificate)
+    {
+        return first.clone();
+    }
+    let on_card = !matches!(&*port.engine, "" | "software" | "kernel");
+    let lacks = |version| !port.supported_versions.contains(&version);
+    let missing = match fault.code {
+        Code::NotCapable if lacks(Version::V1) => Some(("1.4", "hdcp1")),
+        Code::NotCapable | Code::Type1Unmet if lacks(Version::V2) => Some(("2", "hdcp2")),
+        _ => None,
+    };
+    match missing.filter(|_| on_card) {
+        Some((version, core)) => fault.clone().with_hint(format!(
+            "This port does not speak HDCP {version}. If the card has that cipher, add \"{core}\" to `cores` in [port.card]. It also needs its keys, and no `version`."
+        )),
+        None => fault.clone(),
+    }
+}
+
+/// Protection is wanted, and nothing has failed.
+fn waiting(status: &Status, port: &PortStatus) -> Finding {
+    let input = status.port(&port.input).ok().filter(|_| port.leases == 0);
+    let fault = match input {
+        Some(input) if input.protection != Protection::Enabled => {
+            let facts = format!("it waits for the source of {}", input.name);
+            return Finding::ok(&port.name, facts);
+        }
+        _ => Fault::new(Code::Authenticating, "authentication has not finished"),
+    };
+    Finding::of(
+        Level::Warning,
+        &port.name,
+        &fault.with_hint("Ask again in a few seconds."),
+    )
+}
+
+/// A source that wants Type 1 learns of an old display from our list, and refuses in silence.
+fn old_output(status: &Status, input: &PortStatus) -> Option<Finding> {
+    let is_old = |port: &&PortStatus| {
+        let hdcp1 = [port.version, port.sink_version].contains(&Some(Version::V1));
+        port.input == input.name
+            && port.connected
+            && (hdcp1 || port.hdcp1_downstream || port.legacy_downstream)
+    };
+    let names: Vec<&str> = status
+        .outputs()
+        .filter(is_old)
+        .map(|port| &*port.name)
+        .collect();
+    if !input.connected || names.is_empty() || input.version == Some(Version::V1) {
+        return None;
+    }
+    let facts = format!(
+        "a source that wants Type 1 may send no picture at all, since a device older than HDCP 2.2 is on {}",
+        names.join(", ")
+    );
+    let fault = Fault::new(Code::Type1Unmet, facts)
+        .with_hint("Unplug that device, or have the source ask for Type 0.");
+    Some(Finding::of(Level::Warning, &input.name, &fault))
 }
 
 fn old_device(port: &PortStatus) -> Option<Finding> {
@@ -156,69 +210,11 @@ fn old_device(port: &PortStatus) -> Option<Finding> {
     Some(Finding::new(Level::Warning, &port.name, message, hint))
 }
 
-/// The deadline that was met most narrowly, if less than a fifth of it was left.
-fn tight_deadline(port: &PortStatus, recent: &[TraceRecord]) -> Option<Finding> {
-    let used = |record: &TraceRecord| record.taken_us as f64 / record.limit_us as f64;
-    let met = recent
-        .iter()
-        .filter(|record| record.limit_us > 0 && (0.8..=1.0).contains(&used(record)));
-    let worst = met.max_by(|a, b| used(a).total_cmp(&used(b)))?;
-    let message = format!(
-        "{} only just made it, in {:.1} of {} ms",
-        worst.label,
-        millis(worst.taken_us),
-        millis(worst.limit_us)
-    );
-    Some(Finding::new(
-        Level::Warning,
-        &port.name,
-        message,
-        "It may fail now and then. Remove extenders and switches, and run DDC at 100 kHz.",
-    ))
-}
-
-fn bouncing(port: &PortStatus, recent: &[TraceRecord]) -> Option<Finding> {
-    let drops = recent
-        .iter()
-        .filter(|record| record.kind == TraceKind::HotPlug && record.label == "low")
-        .count();
-    let message = format!(
-        "hot plug dropped {} within five minutes",
-        counted(drops as u64, "time")
-    );
-    (drops >= RECURRING).then(|| {
-        Finding::new(
-            Level::Warning,
-            &port.name,
-            message,
-            "Unless somebody was switching inputs, reseat or replace the cable.",
-        )
-    })
-}
-
-/// A link that is up now, but keeps breaking.
-fn recurring_fault(port: &PortStatus, recent: &[TraceRecord]) -> Option<Finding> {
-    let faults = || {
-        recent
-            .iter()
-            .filter_map(|record| record.fault.as_ref())
-            .filter(|fault| fault.code != Code::Unplugged)
-    };
-    let times = |fault: &Fault| faults().filter(|other| other.code == fault.code).count();
-    let worst = faults().rev().min_by_key(|fault| Reverse(times(fault)))?;
-    let message = format!(
-        "the link is up, but failed {} times within five minutes: {}",
-        times(worst),
-        worst.message
-    );
-    (port.protection == Protection::Enabled && times(worst) >= RECURRING).then(|| Finding {
-        message,
-        ..Finding::of(Level::Warning, &port.name, worst)
-    })
-}
-
 #[cfg(test)]
 mod tests {
+    use hdcp_client::TraceKind;
+
+    use super::record::RECENT_US;
     use super::*;
 
     fn output(protection: Protection) -> PortStatus {
@@ -251,7 +247,7 @@ mod tests {
     }
 
     fn messages(port: &PortStatus, trace: &[TraceRecord]) -> Vec<String> {
-        diagnose(port, trace)
+        diagnose(&Status::default(), port, trace)
             .into_iter()
             .map(|finding| finding.message)
             .collect()

@@ -53,6 +53,18 @@ pub(crate) async fn run(client: &Client, options: Trace, json: bool) -> Result<(
     }
 }
 
+/// Each way to show a record, with the extension of its file.
+pub(crate) fn every_form(port: &str, records: &[TraceRecord]) -> [(&'static str, Vec<u8>); 3] {
+    let mut timeline = text::Timeline::new(true);
+    let lines = records.iter().map(|record| timeline.lines(record) + "\n");
+    let picture = svg::render(port, last_attempts(records, SVG_ATTEMPTS));
+    [
+        ("txt", lines.collect::<String>().into()),
+        ("pcapng", pcapng::render(port, records)),
+        ("svg", picture.into()),
+    ]
+}
+
 fn last_attempts(records: &[TraceRecord], count: u64) -> &[TraceRecord] {
     let newest = records.last().map_or(0, |record| record.attempt);
     &records[records.partition_point(|record| newest.saturating_sub(record.attempt) >= count)..]

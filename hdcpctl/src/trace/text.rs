@@ -31,7 +31,7 @@ impl Timeline {
         }
     }
 
-    fn lines(&mut self, record: &TraceRecord) -> String {
+    pub(super) fn lines(&mut self, record: &TraceRecord) -> String {
         let mut text = String::new();
         let skipped = self
             .sequence

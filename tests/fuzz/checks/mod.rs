@@ -7,8 +7,9 @@ mod machines;
 mod ring;
 mod wire;
 
-pub use devices::{edid, names};
-pub use files::{key_file, srm};
+pub use devices::{edid, names, read_over_ddc, uevent};
+pub use files::{edid_file, key_file, srm, srm_file};
+pub use hdcp_client::service::fuzz::call as dbus;
 pub use machines::{receiver, transmitter};
 pub use ring::ring;
 pub use wire::{cable, message, picture};

@@ -52,10 +52,15 @@ pub(super) fn blocks_announced(blocks: &[Block]) -> usize {
 
 /// Whether the sink gave all of its EDID, so that reading it again would tell no more.
 ///
-/// A CTA block with a wrong checksum counts, as in Linux: repeaters edit it and leave the sum.
+/// A wrong checksum counts, since displays ship with one and repeaters edit a block and leave its
+/// sum. It does not where the block ends as a ROM that is still being loaded would.
 pub fn is_whole(edid: &[u8]) -> bool {
     let blocks = edid.as_chunks::<BLOCK>().0;
-    let is_good = |block: &Block| !is_blank(block) && (sum(block) == 0 || block[0] == CTA_TAG);
+    let is_good = |block: &Block| {
+        let tail = &block[BLOCK - 20..];
+        let is_cut = is_blank(tail) && (block[0] != CTA_TAG || tail[0] == 0xff);
+        !is_blank(block) && (sum(block) == 0 || !is_cut)
+    };
     let announced = blocks.get(..blocks_announced(blocks));
     has_header(edid) && announced.is_some_and(|blocks| blocks.iter().all(is_good))
 }

@@ -6,6 +6,8 @@ pub mod dump;
 pub mod facsimile;
 pub mod file;
 mod receiver;
+#[doc(hidden)]
+pub mod redact;
 mod text;
 
 use std::sync::Arc;

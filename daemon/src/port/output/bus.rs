@@ -62,6 +62,7 @@ fn serve(port: &Shared, ddc: &mut dyn Ddc, request: BusRequest) -> (Time, Answer
 
 fn read_edid(port: &Shared, ddc: &mut dyn Ddc) -> Option<SinkEdid> {
     let sink = edid::read(ddc).ok().and_then(|bytes| {
+        port.record.keep_edid(&bytes);
         let sink = edid::Sink::parse(&bytes)?;
         Some(SinkEdid {
             name: sink.name,
