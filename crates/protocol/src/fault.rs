@@ -167,6 +167,10 @@ codes! {
         => "Check `firmware_srm`, and that the daemon's user may read the file. Then run `hdcpctl reload`.";
     KernelLost "kernel-lost" "The connector's Content Protection is no longer Enabled."
         => "The port asks again by itself. If it recurs, check the cable and the kernel's log.";
+    HotPlugLoop "hot-plug-loop" "The sink pulses hot plug whenever authentication begins."
+        => "Nothing: the port waits longer before each start. If it lasts, try another cable or input.";
+    NotKeptReady "not-kept-ready" "The sink does not bear a session that encrypts nothing."
+        => "Nothing: a lease still protects it, after a full authentication.";
 }
 
 impl Code {

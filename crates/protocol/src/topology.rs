@@ -24,10 +24,10 @@ pub struct Topology {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Branch {
-    /// Nothing is plugged in.
+    /// Nothing is plugged in, or nothing that answers on its HDCP port.
     #[default]
     Absent,
-    /// A sink is there, and has neither passed nor failed yet.
+    /// A sink is there, and has neither passed nor failed yet, or is authenticating again.
     Pending,
     /// The sink failed its last attempt.
     Failed,
@@ -56,6 +56,11 @@ impl Topology {
     /// Whether either limit flag is set.
     pub fn exceeds_limits(&self) -> bool {
         self.too_many_devices || self.too_deep
+    }
+
+    /// Whether it has a device that may not be given Type 1.
+    pub(crate) fn has_old_device(&self) -> bool {
+        self.hdcp1 || self.legacy_hdcp2
     }
 
     /// This tree with its root, as the next repeater up counts it.

@@ -11,6 +11,10 @@ use crate::{An, DeviceKeys, Ks1, M0, ReceiverId, Session1, Topology};
 /// How long a repeater may take to raise READY.
 pub(crate) const READY_LIMIT: Duration = ms(5000);
 
+/// How many counted frames one value of Ri lasts, and one of Pj.
+pub(crate) const FRAMES_PER_RI: u64 = 128;
+pub(crate) const FRAMES_PER_PJ: u64 = 16;
+
 /// Bcaps: an HDMI receiver.
 pub const BCAPS_HDMI: u8 = 1 << 7;
 /// Bcaps: a repeater.
@@ -67,6 +71,11 @@ impl Bstatus {
     }
 }
 
+/// The 16-bit register that `bytes` begin with.
+pub(crate) fn word(bytes: &[u8]) -> u16 {
+    u16::from_le_bytes([bytes[0], bytes[1]])
+}
+
 /// The first part of authentication, from either end.
 pub fn session(
     own: &DeviceKeys,
@@ -110,11 +119,25 @@ pub struct LinkValues {
     pub ri: u16,
     /// The value of every 16th frame, where the engine has one.
     pub pj: Option<u8>,
+    /// The last frame that changed a value or lay next to a change of Ri, where the engine counts.
+    pub(crate) frame: Option<u64>,
 }
 
 impl LinkValues {
     /// From its values.
     pub fn new(ri: u16, pj: Option<u8>) -> Self {
-        Self { ri, pj }
+        Self {
+            ri,
+            pj,
+            frame: None,
+        }
+    }
+
+    /// Follows the engine into the frame with this number.
+    pub(crate) fn enter_frame(&mut self, frame: u64) {
+        let beside_change = frame > 1 && matches!((frame + 1) % FRAMES_PER_RI, 0..=2);
+        if beside_change || frame.is_multiple_of(FRAMES_PER_PJ) {
+            self.frame = Some(frame);
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::{Action, Config};
+use super::interface::{Action, Config};
 use crate::port::{PortUpdate, offset};
 use crate::v1::{self, Bstatus, LinkValues};
 use crate::{Branch, M0, Note, Random, Session, Time, Topology, Version};
@@ -15,6 +15,8 @@ pub(super) struct Context {
     pub(super) alarm: Option<Time>,
     pub(super) actions: VecDeque<Action>,
     pub(super) branches: Vec<Branch>,
+    /// The REPEATER bit that the source sees.
+    pub(super) repeater: bool,
     pub(super) hdmi_mode: bool,
     pub(super) loaded: bool,
 }
@@ -28,13 +30,13 @@ impl Context {
             alarm: None,
             actions: VecDeque::new(),
             branches: Vec::new(),
+            repeater: false,
             hdmi_mode: false,
             loaded: false,
         }
     }
 
-    /// With nothing attached a repeater presents REPEATER = 0 (section 2.10).
-    pub(super) fn is_repeater(&self) -> bool {
+    pub(super) fn has_sink(&self) -> bool {
         self.branches.iter().any(|branch| *branch != Branch::Absent)
     }
 
@@ -127,21 +129,13 @@ impl Context {
             &listed.map_or([0; 20], |(_, m0)| v1::v(&fifo, bstatus, m0)),
         );
         self.port(PortUpdate::KsvFifo(fifo));
-        let bits = [
-            (self.config.hdmi, v1::BCAPS_HDMI),
-            (self.is_repeater(), v1::BCAPS_REPEATER),
-            (list.is_some(), v1::BCAPS_READY),
-            (self.config.features_1_1, v1::FEATURES_1_1),
-            (true, v1::BCAPS_FAST_REAUTHENTICATION),
-        ];
-        self.registers(
-            offset::BCAPS,
-            &[bits
-                .iter()
-                .filter(|(set, _)| *set)
-                .map(|(_, bit)| bit)
-                .sum()],
-        );
+        let bit = |set: bool, bit: u8| if set { bit } else { 0 };
+        let bcaps = bit(self.config.hdmi, v1::BCAPS_HDMI)
+            | bit(self.repeater, v1::BCAPS_REPEATER)
+            | bit(list.is_some(), v1::BCAPS_READY)
+            | bit(self.config.features_1_1, v1::FEATURES_1_1)
+            | v1::BCAPS_FAST_REAUTHENTICATION;
+        self.registers(offset::BCAPS, &[bcaps]);
     }
 
     pub(super) fn publish_link_values(&mut self, values: LinkValues) {

@@ -5,13 +5,14 @@ use crate::{An, ReceiverId, Version};
 
 const LAST_AKSV_BYTE: u8 = offset::AKSV + 4;
 
-/// The registers of an HDCP port.
-#[doc(hidden)]
+/// The registers of one input.
 pub struct Registers {
     readable: [u8; 256],
     /// Aksv, Ainfo and An, which read as zero.
     written: [u8; 256],
     fifo: Vec<u8>,
+    /// How much of it has been read: some adapters take it in pieces.
+    fifo_at: usize,
     message: Vec<u8>,
     status: RxStatus,
     version: Version,
@@ -24,17 +25,20 @@ impl Default for Registers {
 }
 
 impl Registers {
+    /// A port that reads as zeros.
     pub fn new() -> Self {
         Self {
             readable: [0; 256],
             written: [0; 256],
             fifo: Vec::new(),
+            fifo_at: 0,
             message: Vec::new(),
             status: RxStatus::default(),
             version: Version::V2,
         }
     }
 
+    /// Takes a change from the receiver.
     pub fn apply(&mut self, update: PortUpdate) {
         match update {
             PortUpdate::Registers { offset, bytes } => {
@@ -43,18 +47,24 @@ impl Registers {
                     .zip(bytes)
                     .for_each(|(register, byte)| *register = byte);
             }
-            PortUpdate::KsvFifo(bytes) => self.fifo = bytes,
+            PortUpdate::KsvFifo(bytes) if bytes == self.fifo => {}
+            PortUpdate::KsvFifo(bytes) => {
+                self.fifo = bytes;
+                self.fifo_at = 0;
+            }
             PortUpdate::Offer { message, ready } => {
                 self.status = RxStatus::new(message.len() as u16, ready, self.status.reauth);
                 self.message = message;
             }
             PortUpdate::Withdraw { reauth } => {
-                (self.message, self.status) = (Vec::new(), RxStatus::new(0, false, reauth))
+                self.message.clear();
+                self.status = RxStatus::new(0, false, reauth);
             }
             PortUpdate::Speak(version) => self.version = version,
         }
     }
 
+    /// A write from `start`.
     pub fn write(&mut self, start: u8, data: &[u8]) -> Option<PortEvent> {
         if start == offset::WRITE_MESSAGE {
             // One byte over the limit is enough to make it invalid.
@@ -86,6 +96,10 @@ impl Registers {
         } else {
             offset::RX_STATUS
         });
+        let moves_on = start != offset::KSV_FIFO && !out.is_empty();
+        if moves_on || self.fifo_at >= self.fifo.len() {
+            self.fifo_at = 0;
+        }
         if start == offset::READ_MESSAGE && !out.is_empty() && !self.message.is_empty() {
             let message = std::mem::take(&mut self.message);
             self.status = RxStatus::new(0, false, self.status.reauth);
@@ -98,10 +112,13 @@ impl Registers {
                 PortEvent::MessageRead
             });
         }
-        let (mut at, mut fifo) = (start, self.fifo.iter().copied());
+        let mut at = start;
         for byte in out {
             *byte = match at {
-                offset::KSV_FIFO => fifo.next().unwrap_or(0),
+                offset::KSV_FIFO => {
+                    self.fifo_at += 1;
+                    self.fifo.get(self.fifo_at - 1).copied().unwrap_or(0)
+                }
                 offset::RX_STATUS | 0x71 => self.status.to_bytes()[usize::from(at & 1)],
                 // A read that only passes through sees the first byte, and takes nothing.
                 offset::READ_MESSAGE => self.message.first().copied().unwrap_or(0),

@@ -2,8 +2,9 @@
 
 use std::collections::VecDeque;
 
+use super::interface::{Action, Config, Event};
+use super::machine::Receiver;
 use super::registers::Registers;
-use super::{Action, Config, Event, Receiver};
 use crate::port::{PortEvent, PortUpdate};
 use crate::v2::Message;
 use crate::video::{Arrival, Content, Decryptor, Frame, StreamPacket};

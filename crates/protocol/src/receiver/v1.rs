@@ -43,7 +43,7 @@ impl Authentication {
             ));
         }
         let features = cx.config.features_1_1 && ainfo & FEATURES_1_1 != 0;
-        let session = v1::session(keys, aksv, an, cx.is_repeater(), features);
+        let session = v1::session(keys, aksv, an, cx.repeater, features);
         cx.load(Session::V1(session.clone()));
         cx.publish_link_values(LinkValues::new(session.r0, None));
         Ok(Self {

@@ -69,7 +69,7 @@ impl Authentication {
             .receiver
             .clone()
             .ok_or_else(|| Fault::new(Code::NotCapable, "this port has no HDCP 2 keys"))?;
-        let (rrx, repeater) = (Rrx::random(&mut *cx.rng), cx.is_repeater());
+        let (rrx, repeater) = (Rrx::random(&mut *cx.rng), cx.repeater);
         let certificate = key.certificate().clone();
         let mut auth = Self {
             key,
@@ -177,7 +177,6 @@ impl Authentication {
                     State::B4(shared)
                 }
                 (State::B4(shared), Message::StreamManage { seq, streams }) if self.repeater => {
-                    self.check_types(&streams)?;
                     ignored = self.manage(cx, &shared, seq, &streams).err();
                     State::B4(shared)
                 }
@@ -237,30 +236,8 @@ impl Authentication {
         }
     }
 
-    /// Anyone on the wire can forge RepeaterAuth_Stream_Manage, so a type never falls within a
-    /// session. Noise may have raised it, though, and only a new session can put that right.
-    fn check_types(&self, streams: &[Stream]) -> Result<(), Fault> {
-        let restricted = |id| {
-            self.streams
-                .iter()
-                .any(|known| known.id == id && known.is_restricted())
-        };
-        match streams
-            .iter()
-            .find(|stream| !stream.is_restricted() && restricted(stream.id))
-        {
-            None => Ok(()),
-            Some(stream) => Err(Fault::new(
-                Code::BadMessage,
-                format!(
-                    "the source lowered stream {} to Type 0 within a session",
-                    stream.id
-                ),
-            )),
-        }
-    }
-
-    /// State C7.
+    /// State C7. Anyone on the wire can forge the message, so a type that it lowers is confirmed
+    /// by M' and goes on being enforced until the session ends (section 2.5.2).
     fn manage(
         &mut self,
         cx: &mut Context,
@@ -277,6 +254,9 @@ impl Authentication {
         let mut merged = self.streams.clone();
         for stream in streams {
             match merged.iter_mut().find(|known| known.id == stream.id) {
+                Some(known) if known.is_restricted() && !stream.is_restricted() => {
+                    known.content_id = stream.content_id;
+                }
                 Some(known) => *known = *stream,
                 None => merged.push(*stream),
             }
@@ -330,9 +310,11 @@ impl Authentication {
         self.check_acknowledgement_time(cx)
     }
 
-    /// Transition C8:C5.
-    pub(super) fn downstream_list(&mut self) {
-        self.list_due = true;
+    /// Transition C8:C5. A list that the source has yet to read will do, if it is up to date.
+    pub(super) fn downstream_list(&mut self, cx: &Context) {
+        let tree = Topology::merge(&cx.branches, Version::V2);
+        let serves = |listing: &Listing| !listing.read && listing.tree == tree;
+        self.list_due |= !self.listing.as_ref().is_some_and(serves);
     }
 
     fn new_listing(&mut self, cx: &mut Context) -> Result<Option<Listing>, Fault> {
@@ -345,7 +327,9 @@ impl Authentication {
             return Ok(None);
         }
         let since = *self.stale_since.get_or_insert(cx.now);
-        let Some(tree) = cx.settled_tree(Version::V2, since, SLOW_OUTPUT_PATIENCE) else {
+        // With no sink, one is about to come back or hot plug is about to be pulsed.
+        let tree = cx.settled_tree(Version::V2, since, SLOW_OUTPUT_PATIENCE);
+        let Some(tree) = tree.filter(|_| cx.has_sink()) else {
             return Ok(None);
         };
         if tree.is_empty() {
@@ -356,7 +340,8 @@ impl Authentication {
             return Ok(None);
         }
         let seq = SeqNumV::after(self.last_v)?;
-        (self.last_v, self.stale_since) = (Some(seq), None);
+        self.last_v = Some(seq);
+        self.stale_since = None;
         self.list_due = false;
         let v = shared.v(&tree, 0, seq);
         let message = Message::IdList {
@@ -388,7 +373,7 @@ impl Authentication {
             (Some(State::B4(_)), Some(listing)) => ("B4", if listing.read { "C6" } else { "C5" }),
             (Some(State::B4(_)), None) if self.acknowledged.is_none() => ("B4", "C4"),
             (Some(State::B4(_)), None) => ("B4", if self.streams.is_empty() { "C7" } else { "C8" }),
-            _ => ("B1", "C1"),
+            (Some(State::B1Certificate { .. } | State::B1H(_)) | None, _) => ("B1", "C1"),
         };
         if self.repeater { repeating } else { plain }
     }

@@ -4,9 +4,11 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Action, Config, Request};
+use super::edid::Edid;
+use super::interface::{Action, Config, Request};
 use crate::port::TransferError;
 use crate::srm::Revocations;
+use crate::stream::strictest_type;
 use crate::time::ms;
 use crate::{
     Code, Demand, Fault, Link, Note, Random, ReceiverId, Session, Time, Topology, Version,
@@ -15,21 +17,44 @@ use crate::{
 /// The bytes read, of the length asked for, or why there are none.
 pub(super) type Reply = Result<Vec<u8>, Fault>;
 
+/// Room for an EDID of two blocks at 100 kHz.
+const GAP: Duration = ms(30);
+/// A port that has answered before counts as silent after so many probes in a row.
+const SILENT_PROBES: u8 = 3;
+
 /// What is known of the sink since it was plugged in.
 #[derive(Default)]
 pub(super) struct Sink {
-    edid_wanted: bool,
-    pub(super) edid_read: bool,
-    pub(super) hdmi: Option<bool>,
+    pub(super) edid: Edid,
     pub(super) best: Option<Version>,
     pub(super) id: Option<ReceiverId>,
     pub(super) repeater: bool,
     pub(super) topology: Topology,
+    /// Its Ri' has lagged by over a frame for a whole session.
+    pub(super) ri_lags: bool,
+    /// How many sessions in a row have had a wrong M'.
+    pub(super) doubtful_sessions: u8,
+    /// How many more probes may go unanswered before it counts as silent.
+    probes_left: u8,
 }
 
 impl Sink {
-    pub(super) fn edid_due(&self) -> bool {
-        self.edid_wanted && !self.edid_read
+    /// It counts as active until its first probe.
+    pub(super) fn note_hot_plug(&mut self) {
+        self.probes_left = 1;
+    }
+
+    pub(super) fn note_answer(&mut self) {
+        self.probes_left = SILENT_PROBES;
+    }
+
+    pub(super) fn note_silence(&mut self) {
+        self.probes_left = self.probes_left.saturating_sub(1);
+    }
+
+    /// Hot plug alone does not make an active device: a TV in standby may hold it high.
+    pub(super) fn is_active(&self) -> bool {
+        self.probes_left > 0
     }
 }
 
@@ -48,6 +73,8 @@ pub(super) struct Context {
     pub(super) lists_received: u64,
     /// This attempt used a stored km.
     pub(super) paired: bool,
+    /// When the last planned request went to the bus.
+    pub(super) request_began: Time,
     planned: Option<(Time, Request)>,
     expected: usize,
     loaded: bool,
@@ -69,28 +96,45 @@ impl Context {
             listed_at: None,
             lists_received: 0,
             paired: false,
+            request_began: Time::ZERO,
             planned: None,
             expected: 0,
             loaded: false,
         }
     }
 
-    pub(super) fn is_desired(&self) -> bool {
+    pub(super) fn wants_session(&self) -> bool {
         self.demand != Demand::None
     }
 
-    /// A source never speaks HDCP 1 for Type 1. A repeater does, to report the device.
-    pub(super) fn refuses_hdcp1(&self) -> bool {
-        !self.config.relay
-            && self
-                .demand
-                .streams()
-                .iter()
-                .any(|stream| stream.is_restricted())
+    pub(super) fn wants_protection(&self) -> bool {
+        match self.demand {
+            Demand::None | Demand::Ready => false,
+            Demand::Link | Demand::Streams(_) => true,
+        }
+    }
+
+    pub(super) fn wants_type_1(&self) -> bool {
+        strictest_type(self.demand.streams()) == 1
     }
 
     pub(super) fn want_edid(&mut self) {
-        self.sink.edid_wanted = self.config.link == Link::Hdmi;
+        if self.config.link == Link::Hdmi {
+            self.sink.edid.want();
+        }
+    }
+
+    pub(super) fn refresh_edid(&mut self) {
+        if self.config.link == Link::Hdmi {
+            self.sink.edid.refresh(self.now);
+        }
+    }
+
+    /// When a read that is wanted `from` then on can begin, if it then delays nothing that is planned.
+    pub(super) fn gap_from(&self, from: Time) -> Option<Time> {
+        let at = from.max(self.now);
+        let mut planned = self.request_due().into_iter().chain(self.alarm);
+        planned.all(|next| at + GAP <= next).then_some(at)
     }
 
     pub(super) fn note(&mut self, note: Note) {
@@ -143,6 +187,7 @@ impl Context {
 
     pub(super) fn take_request(&mut self, now: Time) -> Option<Request> {
         let (_, request) = self.planned.take_if(|(at, _)| *at <= now)?;
+        self.request_began = now;
         self.expected = if let Request::Transfer { read, .. } = request {
             read
         } else {
@@ -171,7 +216,9 @@ impl Context {
         if self.sink.id != Some(id) || !repeater {
             self.sink.topology = Topology::default();
         }
-        (self.sink.id, self.sink.repeater, self.identified) = (Some(id), repeater, true);
+        self.sink.id = Some(id);
+        self.sink.repeater = repeater;
+        self.identified = true;
         self.check_revocations()
     }
 
@@ -190,8 +237,8 @@ impl Context {
 
     /// Records a list whose V has been verified, and refuses an empty or revoked one.
     pub(super) fn list(&mut self, topology: Topology) -> Result<(), Fault> {
-        (self.sink.topology, self.listed_at) = (topology, Some(self.now));
-        self.lists_received += 1;
+        self.sink.topology = topology;
+        self.listed_at = Some(self.now);
         // A repeater still reports an empty repeater behind it; a source has nobody to show to.
         if self.sink.topology.devices.is_empty() && !self.config.relay {
             return Err(Fault::new(
@@ -199,7 +246,10 @@ impl Context {
                 "the repeater reports no devices behind it",
             ));
         }
-        self.check_revocations()
+        self.check_revocations()?;
+        self.lists_received += 1;
+        self.refresh_edid();
+        Ok(())
     }
 
     pub(super) fn check_revocations(&self) -> Result<(), Fault> {
@@ -219,14 +269,23 @@ impl Context {
         self.actions.push_back(Action::Load(session));
     }
 
+    pub(super) fn is_loaded(&self) -> bool {
+        self.loaded
+    }
+
     pub(super) fn end_attempt(&mut self) {
-        (self.planned, self.alarm) = (None, None);
-        (self.identified, self.listed_at) = (false, None);
+        self.planned = None;
+        self.alarm = None;
+        self.identified = false;
+        self.listed_at = None;
         if std::mem::take(&mut self.loaded) {
             self.actions.push_back(Action::Unload);
         }
     }
 }
+
+/// A repeater with nothing behind it need not say so: many just give no list.
+pub(super) const NO_LIST_HINT: &str = "Switch on the display behind the repeater, and set it to this input. If it is on, it fails to authenticate with the repeater.";
 
 /// Whether a failed read of a plain register is worth repeating.
 pub(super) fn is_transient(fault: &Fault) -> bool {

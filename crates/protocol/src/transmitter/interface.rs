@@ -95,7 +95,7 @@ pub enum Request {
     },
     /// Send a message on a GVIF link.
     Send(Vec<u8>),
-    /// Read the sink's EDID.
+    /// Read the sink's EDID. It is asked for again whenever it may have changed.
     Edid,
 }
 

@@ -2,22 +2,54 @@
 
 use std::time::Duration;
 
-use super::Action;
 use super::context::Context;
+use super::interface::Action;
+use crate::stream::strictest_type;
 use crate::time::ms;
-use crate::{Code, Fault, Time, Version};
+use crate::{Code, Demand, Fault, Time, Version};
 
 /// Under the 2 s from one attempt's start to the next that section 2.8 allows.
 const LONGEST_PERIOD: Duration = ms(1900);
 const SHORT_PAUSE: Duration = ms(150);
 /// Slow sinks need this to recover, and a lasting refusal gains nothing from haste.
 const LONG_PAUSE: Duration = ms(1000);
+/// Nobody waits for a session that is only kept ready.
+const IDLE_PAUSE: Duration = ms(10_000);
 /// After this many failures in a row every pause is long, and an undesired port stops probing.
 const EAGER_ATTEMPTS: u32 = 20;
 /// HDCP 2 must fail both this often and for this long, so that a waking sink is not left at 1.4.
 const FALLBACK_FAILURES: u32 = 5;
 const FALLBACK_AFTER: Duration = ms(8000);
 const PAIRED_TIMEOUTS_BORNE: u8 = 3;
+/// A repeater's output that comes back this soon is not reported as lost.
+const BRIEF_LOSS: Duration = ms(1500);
+
+/// The failures that HDCP 1 may get round. After any other, HDCP 2 itself works, or the cause is
+/// ours or lies behind the repeater, and a fallback would only hide it.
+const BROKEN_HDCP2: [Code; 15] = [
+    Code::CertTimeout,
+    Code::BadCertificate,
+    Code::HTimeout,
+    Code::HMismatch,
+    Code::PairingTimeout,
+    Code::LocalityTimeout,
+    Code::LocalityMismatch,
+    Code::BadMessage,
+    Code::NoResponse,
+    Code::BusError,
+    Code::BusUnsupported,
+    Code::VMismatch,
+    Code::BadSeqNumV,
+    Code::StreamTimeout,
+    Code::StreamMismatch,
+];
+
+/// How far an attempt had come when it failed.
+#[derive(Clone, Copy)]
+pub(super) struct Attempt {
+    pub(super) version: Option<Version>,
+    pub(super) established: bool,
+}
 
 /// A run of HDCP 2 failures that are the sink's doing.
 struct Trouble {
@@ -34,6 +66,10 @@ pub(super) struct History {
     paired_timeouts: u8,
     trouble: Option<Trouble>,
     revoked: Option<Fault>,
+    /// When a session was lost, while a new one may yet make that good in time.
+    lost_at: Option<Time>,
+    /// The last type was 1. A repeater's output is told none while it is failing.
+    type_1: bool,
     /// Why the current attempt uses HDCP 1.
     pub(super) reason: Option<String>,
 }
@@ -44,20 +80,30 @@ impl History {
     }
 
     pub(super) fn has_failed(&self) -> bool {
-        self.failures > 0
+        self.failures > 0 && self.lost_at.is_none()
     }
 
     pub(super) fn demand_changed(&mut self) {
-        (self.failures, self.trouble) = (0, None);
+        self.failures = 0;
+        self.trouble = None;
+    }
+
+    pub(super) fn note_type(&mut self, demand: &Demand) {
+        if *demand != Demand::Link {
+            self.type_1 = strictest_type(demand.streams()) == 1;
+        }
+    }
+
+    pub(super) fn source_started_over(&mut self) {
+        self.type_1 = false;
     }
 
     pub(super) fn succeeded(&mut self) {
-        (
-            self.failures,
-            self.paired_timeouts,
-            self.trouble,
-            self.revoked,
-        ) = (0, 0, None, None);
+        self.failures = 0;
+        self.paired_timeouts = 0;
+        self.trouble = None;
+        self.revoked = None;
+        self.lost_at = None;
     }
 
     pub(super) fn choose(&mut self, cx: &Context, best: Version) -> Result<Version, Fault> {
@@ -67,8 +113,10 @@ impl History {
         } else {
             "this port has keys only for HDCP"
         };
-        let can_fall_back =
-            cx.config.speaks(Version::V1) && !cx.refuses_hdcp1() && self.revoked.is_none();
+        let can_fall_back = cx.config.speaks(Version::V1)
+            && !self.type_1
+            && !cx.wants_type_1()
+            && self.revoked.is_none();
         let reason = if best == Version::V1 {
             "the sink does not offer HDCP 2".to_owned()
         } else if !cx.config.speaks(Version::V2) {
@@ -90,7 +138,8 @@ impl History {
                 None => return Ok(Version::V2),
             }
         };
-        if cx.refuses_hdcp1() {
+        // A repeater speaks HDCP 1 under Type 1, to report the device.
+        if cx.wants_type_1() && !cx.config.relay {
             return Err(Fault::new(
                 Code::Type1Unmet,
                 format!("Type 1 needs HDCP 2.2, but {reason}"),
@@ -113,44 +162,70 @@ impl History {
     pub(super) fn failed(
         &mut self,
         cx: &mut Context,
-        version: Option<Version>,
+        attempt: Attempt,
         fault: &Fault,
     ) -> Option<Time> {
         self.failures = self.failures.saturating_add(1);
-        if version == Some(Version::V2) {
+        if attempt.version == Some(Version::V2) {
             self.hdcp2_failed(cx, fault);
         }
-        let tired = self.failures > EAGER_ATTEMPTS;
-        let pause = match fault.code {
-            Code::NoResponse if tired && !cx.is_desired() => return None,
-            _ if tired => LONG_PAUSE,
-            Code::ReauthRequested | Code::RiMismatch | Code::CounterExhausted | Code::Suspended
-                if self.failures == 1 =>
-            {
-                return Some(cx.now);
-            }
-            Code::NoResponse
-            | Code::CertTimeout
-            | Code::HMismatch
-            | Code::PairingTimeout
-            | Code::LocalityTimeout
-            | Code::LocalityMismatch
-            | Code::BadMessage
-            | Code::BusError
-            | Code::ReauthRequested
-            | Code::RiMismatch
-            | Code::ListTimeout
-            | Code::VMismatch
-            | Code::BadSeqNumV
-            | Code::StreamTimeout
-            | Code::StreamMismatch => SHORT_PAUSE,
-            _ => LONG_PAUSE,
-        };
-        Some(
-            (cx.now + pause)
+        let pause = self.pause(cx, attempt, fault.code);
+        let lost_at = attempt.established.then_some(cx.now).or(self.lost_at);
+        let hopeful = pause.is_some_and(|pause| pause <= SHORT_PAUSE);
+        self.lost_at = lost_at.filter(|&at| hopeful && cx.now - at < BRIEF_LOSS);
+        Some(match pause? {
+            pause @ (Duration::ZERO | IDLE_PAUSE) => cx.now + pause,
+            pause => (cx.now + pause)
                 .min(self.began + LONGEST_PERIOD)
                 .max(cx.now + SHORT_PAUSE),
-        )
+        })
+    }
+
+    fn pause(&self, cx: &Context, attempt: Attempt, code: Code) -> Option<Duration> {
+        const SESSION_SPENT: [Code; 4] = [
+            Code::ReauthRequested,
+            Code::RiMismatch,
+            Code::CounterExhausted,
+            Code::Suspended,
+        ];
+        /// Some TVs give a right M' only once in a session.
+        const TYPE_REFUSED: [Code; 2] = [Code::StreamMismatch, Code::StreamTimeout];
+        const PASSING: [Code; 15] = [
+            Code::NoResponse,
+            Code::CertTimeout,
+            Code::HMismatch,
+            Code::PairingTimeout,
+            Code::LocalityTimeout,
+            Code::LocalityMismatch,
+            Code::BadMessage,
+            Code::BusError,
+            Code::ReauthRequested,
+            Code::RiMismatch,
+            Code::ListTimeout,
+            Code::VMismatch,
+            Code::BadSeqNumV,
+            Code::StreamTimeout,
+            Code::StreamMismatch,
+        ];
+        if self.failures > EAGER_ATTEMPTS {
+            // A repeater must notice a sink that wakes, wanted or not.
+            return match cx.demand {
+                Demand::None if code == Code::NoResponse && !cx.config.relay => None,
+                Demand::Ready if code != Code::NoResponse && !cx.config.relay => Some(IDLE_PAUSE),
+                Demand::None | Demand::Ready | Demand::Link | Demand::Streams(_) => {
+                    Some(LONG_PAUSE)
+                }
+            };
+        }
+        let spent =
+            SESSION_SPENT.contains(&code) || attempt.established && TYPE_REFUSED.contains(&code);
+        Some(if spent && self.failures == 1 {
+            Duration::ZERO
+        } else if PASSING.contains(&code) {
+            SHORT_PAUSE
+        } else {
+            LONG_PAUSE
+        })
     }
 
     fn hdcp2_failed(&mut self, cx: &mut Context, fault: &Fault) {
@@ -161,44 +236,25 @@ impl History {
                 cx.actions.extend(cx.sink.id.map(Action::ForgetPairing));
             }
         }
-        match fault.code {
-            Code::Revoked => self.revoked = Some(fault.clone()),
-            Code::CertTimeout
-            | Code::BadCertificate
-            | Code::HTimeout
-            | Code::HMismatch
-            | Code::PairingTimeout
-            | Code::LocalityTimeout
-            | Code::LocalityMismatch
-            | Code::BadMessage
-            | Code::NoResponse
-            | Code::BusError
-            | Code::BusUnsupported
-            | Code::ListTimeout
-            | Code::VMismatch
-            | Code::BadSeqNumV
-            | Code::StreamTimeout
-            | Code::StreamMismatch => {
-                let (since, count) = self
-                    .trouble
-                    .take()
-                    .map_or((cx.now, 0), |trouble| (trouble.since, trouble.count));
-                self.trouble = Some(Trouble {
-                    since,
-                    count: count.saturating_add(1),
-                    last: fault.clone(),
-                });
-            }
-            // HDCP 2 itself works, or the cause is ours: 1.4 would only hide it.
-            _ => self.trouble = None,
+        if fault.code == Code::Revoked {
+            self.revoked = Some(fault.clone());
+            return;
+        }
+        let before = self.trouble.take();
+        if BROKEN_HDCP2.contains(&fault.code) {
+            self.trouble = Some(Trouble {
+                since: before.as_ref().map_or(cx.now, |trouble| trouble.since),
+                count: before.map_or(1, |trouble| trouble.count.saturating_add(1)),
+                last: fault.clone(),
+            });
         }
     }
 
     /// The fault to show. When a fallback fails too, HDCP 2's failure is the cause, and HDCP 2 is next.
     pub(super) fn explain(&mut self, version: Option<Version>, fault: Fault) -> Fault {
-        match self.trouble.take_if(|_| version == Some(Version::V1)) {
-            Some(trouble) if fault.code != Code::Revoked => trouble.last,
-            _ => fault,
-        }
+        let trouble = self.trouble.take_if(|_| version == Some(Version::V1));
+        trouble
+            .filter(|_| fault.code != Code::Revoked)
+            .map_or(fault, |trouble| trouble.last)
     }
 }

@@ -11,10 +11,22 @@ use crate::{Code, Fault, Version};
 const DENIALS_BELIEVED: u8 = 5;
 const BETWEEN_READS: Duration = ms(10);
 
+/// The register that is being read.
+#[derive(Clone, Copy)]
+enum Reading {
+    Version,
+    /// HDCP2Version was not acknowledged, and Bksv will tell an HDCP 1 port from a sleeping one.
+    Bksv,
+}
+
 pub(super) struct Probe {
     denials: u8,
-    /// HDCP2Version was not acknowledged, and Bksv will tell an HDCP 1 port from a sleeping one.
-    knocking: bool,
+    reading: Reading,
+}
+
+/// Whether these bytes from HDCP2Version offer HDCP 2.
+pub(super) fn offers_hdcp2(bytes: &[u8]) -> bool {
+    bytes.first().is_some_and(|version| version & 4 != 0)
 }
 
 impl Probe {
@@ -22,7 +34,7 @@ impl Probe {
         cx.read(offset::HDCP2_VERSION, 1);
         Self {
             denials: 0,
-            knocking: false,
+            reading: Reading::Version,
         }
     }
 
@@ -32,18 +44,19 @@ impl Probe {
         cx: &mut Context,
         reply: Reply,
     ) -> Result<Option<Version>, Fault> {
-        match (std::mem::take(&mut self.knocking), reply) {
-            (false, Ok(version)) if version[0] & 4 != 0 => return Ok(Some(Version::V2)),
-            (false, Err(fault)) if fault.code == Code::NoResponse => {
-                self.knocking = true;
+        match (self.reading, reply) {
+            (Reading::Version, Ok(bytes)) if offers_hdcp2(&bytes) => return Ok(Some(Version::V2)),
+            (Reading::Version, Err(fault)) if fault.code == Code::NoResponse => {
+                self.reading = Reading::Bksv;
                 cx.read(offset::BKSV, 5);
             }
-            (_, Err(fault)) => return Err(fault),
-            (_, Ok(_)) => {
+            (Reading::Version | Reading::Bksv, reply) => {
+                reply?;
                 self.denials += 1;
                 if self.denials == DENIALS_BELIEVED {
                     return Ok(Some(Version::V1));
                 }
+                self.reading = Reading::Version;
                 cx.want_edid();
                 cx.read_after(BETWEEN_READS, offset::HDCP2_VERSION, 1);
             }

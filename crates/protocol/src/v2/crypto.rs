@@ -6,8 +6,7 @@ use hmac::{Hmac, Mac};
 use sha2::{Digest, Sha256};
 use zeroize::Zeroizing;
 
-use super::message::{rx_info, stream_entries};
-use super::{Caps, SeqNumM, SeqNumV};
+use super::message::{Caps, SeqNumM, SeqNumV, rx_info, stream_entries};
 use crate::{Kd, Km, Ks, Link, Rn, Rrx, Rtx, Stream, Topology};
 
 /// A proof. It is secret until the other end has shown its own.

@@ -50,6 +50,7 @@ impl Hdcp1 {
     fn count_frame(&mut self) -> FrameCipher {
         let (cipher, ri) = self.cipher.next_frame();
         (self.frames, self.running) = (self.frames + 1, true);
+        self.values.enter_frame(self.frames);
         if self.frames.is_multiple_of(128) {
             self.values.ri = ri;
         }

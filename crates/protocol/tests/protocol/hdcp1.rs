@@ -26,14 +26,6 @@ fn old_av_receiver(branch: Branch) -> Pair {
     pair
 }
 
-fn times_at(pair: &Pair, offset: u8) -> Vec<Time> {
-    pair.wire
-        .iter()
-        .filter(|transfer| transfer.write.first() == Some(&offset))
-        .map(|transfer| transfer.end)
-        .collect()
-}
-
 fn spoil(offset: u8, until: u64) -> impl FnMut(&mut Transfer, &[Transfer]) {
     move |transfer, _| {
         if transfer.write == [offset] && transfer.end.elapsed() < ms(until) {
@@ -46,9 +38,9 @@ fn spoil(offset: u8, until: u64) -> impl FnMut(&mut Transfer, &[Transfer]) {
 fn a_1_4_display_is_protected_and_status_says_why_not_2() {
     let mut pair = old_display().connect(0);
     pair.run(ms(20_000)).assert_protected();
-    assert!(times_at(&pair, 0x08)[0] - times_at(&pair, 0x10)[0] >= ms(100));
+    assert!(pair.times_at(0x08)[0] - pair.times_at(0x10)[0] >= ms(100));
     assert_eq!(
-        (times_at(&pair, 0x10).len(), times_at(&pair, 0x15).len()),
+        (pair.times_at(0x10).len(), pair.times_at(0x15).len()),
         (1, 0)
     );
     let status = pair.tx.status();
@@ -66,7 +58,7 @@ fn a_1_4_display_is_protected_and_status_says_why_not_2() {
 fn a_slow_r0_is_read_again_and_a_wrong_one_fails() {
     let mut pair = old_display().tapped(spoil(0x08, 340)).connect(0);
     pair.run(ms(500)).assert_protected();
-    assert_eq!(times_at(&pair, 0x10).len(), 1);
+    assert_eq!(pair.times_at(0x10).len(), 1);
 
     let mut pair = old_display().tapped(spoil(0x08, 9000)).connect(0);
     pair.run(ms(3000)).assert_refused(Code::R0Mismatch);
@@ -77,12 +69,12 @@ fn a_slow_r0_is_read_again_and_a_wrong_one_fails() {
 fn a_bad_or_revoked_bksv_gets_no_aksv() {
     let mut pair = old_display().tapped(spoil(0x00, 9000)).connect(0);
     pair.run(ms(3000)).assert_refused(Code::InvalidKsv);
-    assert_eq!(times_at(&pair, 0x10), []);
+    assert_eq!(pair.times_at(0x10), []);
 
     let mut pair = old_display().connect(0);
     pair.tell(revoke(&["511ef21acd"]));
     pair.run(ms(3000)).assert_refused(Code::Revoked);
-    assert_eq!(times_at(&pair, 0x10), []);
+    assert_eq!(pair.times_at(0x10), []);
 }
 
 #[test]
@@ -189,7 +181,7 @@ fn ready_has_five_seconds_and_content_waits_for_v() {
     let mut pair = old_av_receiver(tv.clone()).tapped(hidden).connect(0);
     assert_eq!(pair.run(ms(5000)).content_started(), None);
     pair.run(ms(200)).assert_protected();
-    assert_eq!(times_at(&pair, 0x10).len(), 1);
+    assert_eq!(pair.times_at(0x10).len(), 1);
 
     old_av_receiver(Branch::Failed)
         .connect(0)
@@ -219,7 +211,7 @@ fn lasting_hdcp_2_failure_falls_back_but_never_for_type_1() {
 
     pair.tell(Event::Demand(Demand::of_type(1)));
     pair.run(ms(60_000)).assert_refused(Code::LocalityMismatch);
-    assert_eq!(times_at(&pair, 0x10).len(), 1);
+    assert_eq!(pair.times_at(0x10).len(), 1);
 }
 
 #[test]
@@ -231,7 +223,7 @@ fn type_1_on_a_1_4_display_is_refused_with_the_reason() {
             .message
             .contains("does not offer HDCP 2")
     );
-    assert_eq!(times_at(&pair, 0x10), []);
+    assert_eq!(pair.times_at(0x10), []);
     pair.tell(Event::Demand(Demand::of_type(0)));
     pair.run(ms(200)).assert_protected();
 }

@@ -122,6 +122,52 @@ fn locality_is_timed_to_the_end_of_the_read_and_the_fault_has_the_figure() {
     assert_eq!(nonces.len(), 4);
 }
 
+/// Holds the clock line during each transfer of the message with this id.
+fn stretch(message_id: u8, span: Duration) -> impl FnMut(&mut Transfer, &[Transfer]) {
+    move |transfer, _| {
+        if transfer.carries(message_id) {
+            transfer.end = transfer.end + span;
+        }
+    }
+}
+
+#[test]
+fn a_write_of_lc_init_that_took_over_20_ms_fails_that_try() {
+    let mut pair = Pair::display().tapped(stretch(9, ms(20))).connect(0);
+    pair.run(ms(300)).assert_protected();
+    for span in [21, 1500] {
+        let mut pair = Pair::display().tapped(stretch(9, ms(span))).connect(1);
+        let fault = pair.run(ms(7000)).assert_refused(Code::LocalityTimeout);
+        let facts = format!("the write of LC_Init took {span}.0 ms; the limit is 20");
+        assert_eq!((fault.message, pair.times_of(11)), (facts, Vec::new()));
+    }
+}
+
+#[test]
+fn no_other_deadline_can_be_dodged_by_stretching_the_question_or_the_answer() {
+    for (message, code) in [
+        (2, Code::CertTimeout),
+        (3, Code::CertTimeout),
+        (4, Code::HTimeout),
+        (7, Code::HTimeout),
+        (8, Code::PairingTimeout),
+        (16, Code::StreamTimeout),
+        (17, Code::StreamTimeout),
+    ] {
+        let stretched = |span| {
+            let pair = Pair::av_receiver(&["478e71e20f"]);
+            pair.tapped(stretch(message, ms(span))).connect(1)
+        };
+        stretched(90).run(ms(600)).assert_protected();
+        let mut pair = stretched(1500);
+        while pair.faults.is_empty() && pair.now.elapsed() < ms(10_000) {
+            pair.run(ms(1));
+        }
+        assert_eq!(pair.content_started(), None, "message {message}");
+        assert_eq!(pair.faults[0].code, code, "message {message}");
+    }
+}
+
 #[test]
 fn one_bad_locality_check_is_retried_within_the_session() {
     let mut once = corrupt(10, 5);
@@ -349,7 +395,7 @@ fn a_new_list_cuts_a_live_link_at_once_and_a_damaged_one_fails_closed() {
 }
 
 #[test]
-fn an_undesired_output_is_clear_and_a_change_of_type_starts_a_new_session() {
+fn an_undesired_output_is_clear() {
     let mut pair = Pair::display().connect_for(Demand::None);
     pair.run(ms(1000));
     assert_eq!(
@@ -360,14 +406,7 @@ fn an_undesired_output_is_clear_and_a_change_of_type_starts_a_new_session() {
         pair.send(picture(), Content::Own),
         (Arrival::Clear, picture())
     );
-    for (sessions, content_type) in [(1, 0), (1, 0), (2, 1), (3, 0)] {
-        pair.tell(Event::Demand(Demand::of_type(content_type)));
-        pair.run(ms(300)).assert_protected();
-        assert_eq!(
-            (pair.times_of(2).len(), pair.tx.status().content_type),
-            (sessions, content_type)
-        );
-    }
+    pair.want(0).run(ms(300)).assert_protected();
     pair.tell(Event::Demand(Demand::None));
     assert_eq!(
         pair.send(picture(), Content::Own),

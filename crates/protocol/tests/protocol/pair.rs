@@ -31,6 +31,12 @@ pub(crate) fn source() -> transmitter::Config {
     config
 }
 
+pub(crate) fn relay() -> transmitter::Config {
+    let mut config = source();
+    config.relay = true;
+    config
+}
+
 pub(crate) fn sink(repeater: bool) -> receiver::Config {
     receiver::Config::new(facsimile::keys(repeater))
 }
@@ -88,8 +94,12 @@ pub(crate) struct Pair {
     pub byte_time: Duration,
     /// Changes what the source reads. It is also given the wire so far.
     pub tap: Tap,
-    /// Send a black frame 60 times a second.
+    /// Send a black frame every `frame_time`.
     pub scanning: bool,
+    pub frame_time: Duration,
+    /// Whether the EDID says HDMI at this time, if it can be read whole.
+    pub edid: fn(Duration) -> Option<bool>,
+    pub edid_reads: Vec<Time>,
     next_frame: Time,
     link: Link,
 }
@@ -119,6 +129,9 @@ impl Pair {
             hot_plug: Vec::new(),
             byte_time: Duration::ZERO,
             tap: Box::new(|_, _| {}),
+            frame_time: Duration::from_micros(16_667),
+            edid: |_| Some(true),
+            edid_reads: Vec::new(),
             next_frame: Time::ZERO,
         }
     }
@@ -202,7 +215,9 @@ impl Pair {
             Request::Send(message) => ([&[0x60], &message[..]].concat(), 0),
             _ => {
                 self.now = self.now + self.byte_time * 262;
-                return self.tx.handle_edid(true);
+                self.edid_reads.push(self.now);
+                let hdmi = (self.edid)(self.now.elapsed());
+                return self.tx.handle_edid_read(self.now, hdmi);
             }
         };
         let addresses = usize::from(!write.is_empty()) + usize::from(read > 0);
@@ -236,7 +251,7 @@ impl Pair {
                 self.tell(Event::LinkValues(values));
             }
             if self.scanning && self.next_frame <= self.now {
-                self.next_frame = self.now + Duration::from_micros(16_667);
+                self.next_frame = self.now + self.frame_time;
                 self.send(Frame::black(true), Content::Black);
             } else if let Some(request) = self.tx.poll_request(self.now) {
                 self.serve(request);
@@ -321,6 +336,26 @@ impl Pair {
             .filter_map(Transfer::message)
             .map(hex::encode)
             .collect()
+    }
+
+    /// When each transfer that began at this register ended.
+    pub(crate) fn times_at(&self, offset: u8) -> Vec<Time> {
+        self.wire
+            .iter()
+            .filter(|transfer| transfer.write.first() == Some(&offset))
+            .map(|transfer| transfer.end)
+            .collect()
+    }
+
+    /// The type in each RepeaterAuth_Stream_Manage on HDMI.
+    pub(crate) fn types_told(&self) -> Vec<u8> {
+        let told = self.wire.iter().filter(|transfer| transfer.carries(16));
+        told.map(|transfer| transfer.write[8]).collect()
+    }
+
+    pub(crate) fn want(&mut self, content_type: u8) -> &mut Self {
+        self.tell(Event::Demand(Demand::of_type(content_type)));
+        self
     }
 
     pub(crate) fn content_started(&self) -> Option<Time> {

@@ -117,28 +117,140 @@ fn a_new_sink_gets_content_only_once_the_source_has_acknowledged_it() {
 }
 
 #[test]
-fn a_forged_stream_manage_cannot_lower_the_type() {
-    let mut pair = repeater(source(), &[known(&[TV], 1)], 1);
-    pair.run(ms(300));
-    pair.rx
-        .handle_transfer(pair.now, &[0x60, 16, 0, 0, 1, 0, 1, 0, 0], 0);
-    assert_eq!(pair.rx.receiver().streams(), []);
+fn a_lowered_type_is_confirmed_and_the_higher_one_goes_on_being_enforced() {
+    let branch = known(&[TV], 1);
+    let mut pair = repeater(source(), std::slice::from_ref(&branch), 1);
+    pair.run(ms(300)).want(0).run(ms(5000)).assert_protected();
+    assert_eq!((pair.types_told(), pair.times_of(2).len()), (vec![1, 0], 1));
+    assert_eq!(pair.rx.receiver().demand_for(&branch), Demand::of_type(1));
+    let mut frame = pair.engine.encrypt(picture(), Content::Own).unwrap();
+    let (_, content) = pair.rx.handle_frame(pair.now, &mut frame);
+    assert_eq!(content, Content::Protected(1));
+}
+
+#[test]
+fn every_list_from_below_goes_up_once_changed_or_not() {
+    let mut pair = repeater(source(), &[known(&[TV], 1)], 0);
+    pair.run(ms(300)).tell_sink(Event::DownstreamList);
+    assert_eq!(pair.run(ms(3000)).times_of(15).len(), 2);
+    pair.tell_sink(Event::Branches(vec![known(&[TV, PROJECTOR], 2)]));
+    pair.tell_sink(Event::DownstreamList);
+    assert_eq!(pair.run(ms(3000)).times_of(15).len(), 3);
+    assert_eq!((pair.tx.lists_received(), pair.times_of(2).len()), (3, 1));
+}
+
+#[test]
+fn an_output_that_is_soon_back_with_the_same_tree_does_not_disturb_the_source() {
+    let mut pair = repeater(source(), &[known(&[TV], 1)], 0);
+    let changes = pair.run(ms(300)).modes.len();
+    // A pulse of its hot plug, and then the authentication.
+    for (branch, span) in [
+        (Branch::Absent, 300),
+        (Branch::Pending, 1000),
+        (known(&[TV], 1), 3000),
+    ] {
+        pair.tell_sink(Event::Branches(vec![branch]));
+        pair.run(ms(span));
+    }
+    assert_eq!((pair.modes.len(), pair.times_of(12).len()), (changes, 1));
+}
+
+#[test]
+fn a_relay_reports_a_brief_loss_as_pending_and_a_lasting_one_as_failed() {
+    let mut pair = Pair::new(relay(), sink(false)).connect(0);
+    pair.run(ms(300)).tap = Box::new(crate::output::corrupt(7, 1));
+    pair.tell_sink(Event::Reauthenticate);
+    assert_eq!(pair.run(ms(1200)).tx.branch(), Branch::Pending);
+    assert!(pair.faults.len() > 1);
+    assert_eq!(pair.run(ms(1500)).tx.branch(), Branch::Failed);
+
+    let mut pair = Pair::new(relay(), sink(false)).connect(0);
+    pair.run(ms(300))
+        .tell(crate::output::revoke(&["8ba44742fb"]));
+    assert_eq!(pair.tx.branch(), Branch::Failed);
+}
+
+#[test]
+fn a_sink_with_a_silent_port_is_no_device_until_it_wakes() {
+    let awake_for_a_while = |transfer: &mut Transfer, _: &[Transfer]| {
+        transfer.nack = !(ms(60_000)..ms(70_000)).contains(&transfer.end.elapsed());
+    };
+    for demand in [Demand::None, Demand::Link] {
+        let pair = Pair::new(relay(), sink(false)).tapped(awake_for_a_while);
+        let mut pair = pair.connect_for(demand.clone());
+        pair.scanning = false;
+        for _ in 0..599 {
+            assert_eq!(pair.run(ms(100)).tx.branch(), Branch::Absent);
+        }
+        assert_ne!(pair.run(ms(2100)).tx.branch(), Branch::Absent);
+        if demand == Demand::Link {
+            assert_eq!(pair.run(ms(10_000)).tx.branch(), Branch::Absent);
+        }
+    }
+}
+
+#[test]
+fn a_silent_sink_that_is_plugged_in_does_not_disturb_the_source() {
+    let mut pair = repeater(source(), &[Branch::Absent], 0);
+    let edges = pair.run(ms(300)).hot_plug.len();
+    pair.tell_sink(Event::Branches(vec![Branch::Pending]));
+    pair.run(ms(1))
+        .tell_sink(Event::Branches(vec![Branch::Absent]));
+    assert_eq!(pair.run(ms(1000)).hot_plug.len(), edges);
+    pair.tell_sink(Event::Branches(vec![Branch::Pending]));
+    assert_eq!(pair.run(ms(200)).hot_plug.len(), edges + 2);
+}
+
+#[test]
+fn outputs_are_wanted_only_while_the_source_wants_hdcp() {
+    let tv = known(&[TV], 1);
+    let stopped = || {
+        let mut pair = repeater(source(), std::slice::from_ref(&tv), 0);
+        pair.run(ms(300))
+            .tell(transmitter::Event::Demand(Demand::None));
+        pair
+    };
+    // The TV is switched off and on: state P1.
+    let mut pair = stopped();
+    for branch in [Branch::Absent, Branch::Pending] {
+        pair.tell_sink(Event::Branches(vec![branch]));
+        pair.run(ms(1000));
+    }
     assert_eq!(
-        pair.run(ms(1300)).rx.receiver().streams(),
-        [Stream::new(0, 1)]
+        pair.rx.receiver().demand_for(&Branch::Pending),
+        Demand::None
+    );
+
+    let mut pair = stopped();
+    pair.tell_sink(Event::EndSession);
+    assert_eq!(
+        pair.run(ms(4000)).rx.receiver().demand_for(&tv),
+        Demand::Link
+    );
+    assert_eq!(
+        pair.run(ms(1100)).rx.receiver().demand_for(&tv),
+        Demand::None
     );
 }
 
 #[test]
-fn a_type_that_noise_raised_does_not_outlast_the_retry_of_the_source() {
-    let mut pair = repeater(source(), &[known(&[TV], 1)], 0);
-    pair.run(ms(300));
-    for content_type in [4, 0] {
-        let manage = [0x60, 16, 0, 0, 1, 0, 1, 0, content_type];
-        pair.rx.handle_transfer(pair.now, &manage, 0);
+fn a_source_of_either_version_notices_that_its_session_was_ended() {
+    for config in [source(), old_source()] {
+        let mut pair = repeater(config, &[known(&[TV], 1)], 0);
+        pair.run(ms(300)).tell_sink(Event::EndSession);
+        assert_eq!(pair.rx.receiver().status().version, None);
+        pair.run(ms(1500)).assert_protected();
+        assert_eq!(pair.rx.receiver().attempts(), 2);
     }
-    pair.run(ms(1300)).assert_protected();
-    assert_eq!(pair.rx.receiver().streams(), [Stream::new(0, 0)]);
+}
+
+#[test]
+fn a_splitter_says_that_its_old_display_keeps_type_1_away() {
+    let mut tree = Topology::new(vec![id(TV)], 1);
+    tree.hdcp1 = true;
+    let mut pair = repeater(source(), &[Branch::Known(tree)], 1);
+    let fault = pair.run(ms(1000)).rx.receiver().status().fault;
+    assert_eq!(fault.unwrap().code, Code::Type1Unmet);
 }
 
 #[test]

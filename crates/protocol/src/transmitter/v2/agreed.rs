@@ -2,16 +2,18 @@
 
 use std::time::Duration;
 
-use super::out_of_turn;
+use super::answer;
+use super::channel::{Channel, Heard, out_of_turn};
+use super::types::Types;
 use crate::secret::same;
 use crate::time::ms;
-use crate::transmitter::Action;
-use crate::transmitter::channel::{self, Channel, Heard};
 use crate::transmitter::context::Context;
+use crate::transmitter::interface::Action;
 use crate::v2::crypto::{self, Proof, Shared};
 use crate::v2::{Caps, Message, Pairing, SeqNumM, SeqNumV};
 use crate::{
-    Code, Fault, Ks, Note, ReceiverId, Riv, Rn, Session, Session2, Time, Topology, Version,
+    Code, Demand, Fault, Ks, Link, Note, ReceiverId, Riv, Rn, Session, Session2, Stream, Time,
+    Topology, Version,
 };
 
 /// The 200 ms of section 2.4 and the 100 ms of section 2.5.2, with a margin for the sink's clock.
@@ -20,6 +22,8 @@ const AFTER_STREAM_MANAGE: Duration = ms(105);
 /// Testers fail a transmitter that uses all 1024.
 const LOCALITY_TRIALS: u8 = 4;
 const STREAM_TRIALS: u8 = 5;
+/// A repeater whose first M' is always wrong is not met by noise, so new sessions do not help.
+const DOUBTFUL_SESSIONS: u8 = 3;
 
 enum State {
     A1H {
@@ -45,6 +49,7 @@ enum State {
     A8,
     A9 {
         m: Proof,
+        streams: Vec<Stream>,
     },
 }
 
@@ -54,9 +59,10 @@ pub(super) struct Agreed {
     last_v: Option<SeqNumV>,
     last_m: Option<SeqNumM>,
     stream_failures: u8,
-    managed: bool,
+    types: Types,
     encrypt_at: Time,
-    pub(super) may_encrypt: bool,
+    /// Every step and wait has been passed once.
+    pub(super) established: bool,
 }
 
 impl Agreed {
@@ -68,14 +74,32 @@ impl Agreed {
             last_v: None,
             last_m: None,
             stream_failures: 0,
-            managed: false,
+            types: Types::default(),
             encrypt_at: Time::ZERO,
-            may_encrypt: false,
+            established: false,
         }
     }
 
     pub(super) fn is_watching(&self) -> bool {
-        matches!(self.state, State::A5)
+        matches!(self.state, State::A4 | State::A5)
+    }
+
+    /// The type exists only towards repeaters.
+    pub(super) fn lets_flow(&self, cx: &Context, stream: Stream) -> bool {
+        self.established && (!cx.sink.repeater || self.types.is_in_force(stream))
+    }
+
+    /// Whether a Type 0 stream may be kept from an old device until the session ends.
+    pub(super) fn keeps_old_devices_black(&self, cx: &Context) -> bool {
+        let ready = [Stream::new(0, 0)];
+        let wanted = match &cx.demand {
+            Demand::Ready if cx.config.link == Link::Hdmi => &ready[..],
+            Demand::Streams(streams) => streams,
+            Demand::None | Demand::Link | Demand::Ready => &[],
+        };
+        self.is_watching()
+            && cx.sink.topology.has_old_device()
+            && wanted.iter().any(|&it| self.types.may_be_held_higher(it))
     }
 
     pub(super) fn has_list(&self) -> bool {
@@ -101,105 +125,131 @@ impl Agreed {
         channel: &mut Channel,
         heard: Heard,
     ) -> Result<(), Fault> {
-        match (&self.state, heard) {
-            (&State::A1H { caps, id, m }, Heard::Message(Message::HPrime(h))) => {
-                if !same(&h, &*self.shared.h(caps, Caps::new(false))) {
-                    let km = if cx.paired {
-                        "the stored km"
-                    } else {
-                        "a new km"
-                    };
-                    return Err(Fault::new(
-                        Code::HMismatch,
-                        format!("{id} answered {km} with a wrong H'"),
-                    ));
+        match heard {
+            Heard::Message(message) => self.message(cx, channel, message),
+            Heard::Late(fault) if let State::A2 { trial, .. } = self.state => {
+                self.retry_locality(cx, channel, trial, fault)
+            }
+            Heard::Late(fault) if matches!(self.state, State::A9 { .. }) => {
+                self.retry_streams(cx, channel, fault)
+            }
+            Heard::Late(fault) => Err(fault),
+            Heard::Sent => {
+                if let State::A3 { session } = &self.state {
+                    cx.load(Session::V2(session.clone()));
+                    cx.refresh_edid();
+                    channel.keyed = true;
+                    self.encrypt_at = cx.now + AFTER_SKE;
+                } else {
+                    channel.rest(cx);
                 }
+                self.proceed(cx, channel)
+            }
+            Heard::Quiet => {
+                // REAUTH_REQ has just been seen clear (1A-07).
+                if matches!(self.state, State::A4) && cx.now >= self.encrypt_at {
+                    self.types.put_in_force();
+                    self.established |= self.untold_streams(cx).is_none();
+                }
+                self.proceed(cx, channel)
+            }
+        }
+    }
+
+    fn message(
+        &mut self,
+        cx: &mut Context,
+        channel: &mut Channel,
+        message: Message,
+    ) -> Result<(), Fault> {
+        match &self.state {
+            &State::A1H { caps, id, m } if let Message::HPrime(h) = message => {
+                self.verify_h(cx, caps, id, &h)?;
                 if cx.paired {
                     self.check_locality(cx, channel, 1);
                 } else {
                     self.state = State::A1Pairing { id, m };
-                    channel.await_answer(cx, channel::PAIRING_INFO, channel.read_at);
+                    channel.await_answer(cx, answer::PAIRING_INFO, channel.read_at);
                 }
+                Ok(())
             }
-            (&State::A1Pairing { id, m }, Heard::Message(Message::PairingInfo { ekh_km })) => {
-                cx.actions.push_back(Action::SavePairing(Pairing::new(
-                    id,
-                    m,
-                    self.shared.km().clone(),
-                    ekh_km,
-                )));
+            &State::A1Pairing { id, m } if let Message::PairingInfo { ekh_km } = message => {
+                let pairing = Pairing::new(id, m, self.shared.km().clone(), ekh_km);
+                cx.actions.push_back(Action::SavePairing(pairing));
                 self.check_locality(cx, channel, 1);
+                Ok(())
             }
-            (&State::A2 { rn, trial }, Heard::Message(Message::LPrime(l))) => {
-                if !same(&l, &*self.shared.l(rn)) {
-                    let fault = Fault::new(
-                        Code::LocalityMismatch,
-                        format!("L' was wrong on try {trial} of {LOCALITY_TRIALS}"),
-                    );
-                    return self.retry_locality(cx, channel, trial, fault);
+            &State::A2 { rn, trial } if let Message::LPrime(l) = message => {
+                if same(&l, &*self.shared.l(rn)) {
+                    return self.exchange_session_key(cx, channel, rn);
                 }
-                self.exchange_session_key(cx, channel, rn)?;
+                let facts = format!("L' was wrong on try {trial} of {LOCALITY_TRIALS}");
+                let fault = Fault::new(Code::LocalityMismatch, facts);
+                self.retry_locality(cx, channel, trial, fault)
             }
-            (&State::A2 { trial, .. }, Heard::Late(fault)) => {
-                return self.retry_locality(cx, channel, trial, fault);
-            }
-            (State::A3 { session }, Heard::Sent) => {
-                cx.load(Session::V2(session.clone()));
-                cx.want_edid();
-                (channel.keyed, self.encrypt_at) = (true, cx.now + AFTER_SKE);
-                self.proceed(cx, channel)?;
-            }
-            (
-                State::A4 | State::A5 | State::A6 | State::A9 { .. },
-                Heard::Message(Message::IdList {
-                    topology,
-                    reserved,
-                    seq,
-                    v_high,
-                }),
-            ) if cx.sink.repeater => {
-                let v_low = self.verify_list(cx, topology, reserved, seq, v_high)?;
+            State::A4 | State::A5 | State::A6 | State::A9 { .. }
+                if cx.sink.repeater
+                    && let Message::IdList {
+                        topology,
+                        reserved,
+                        seq,
+                        v_high,
+                    } = &message =>
+            {
+                channel.rest(cx);
+                let v_low = self.verify_list(cx, topology.clone(), *reserved, *seq, *v_high)?;
                 self.state = State::A8;
                 channel.send(cx, &Message::Ack { v_low }, None);
+                Ok(())
             }
-            (State::A9 { m }, Heard::Message(Message::StreamReady(m_prime))) => {
+            State::A9 { m, streams } if let Message::StreamReady(m_prime) = message => {
                 if !same(&m_prime, &**m) {
-                    return self.retry_streams(
-                        cx,
-                        channel,
-                        Fault::new(
-                            Code::StreamMismatch,
-                            "the repeater answered with a wrong M'",
-                        ),
-                    );
+                    self.doubt_types(cx);
+                    let facts = "the repeater answered with a wrong M'";
+                    let fault = Fault::new(Code::StreamMismatch, facts);
+                    return self.retry_streams(cx, channel, fault);
                 }
-                (self.managed, self.stream_failures) = (true, 0);
+                self.types.confirm(streams.clone());
+                if self.stream_failures == 0 {
+                    cx.sink.doubtful_sessions = 0;
+                }
+                self.stream_failures = 0;
                 self.encrypt_at = self.encrypt_at.max(channel.sent_at + AFTER_STREAM_MANAGE);
-                self.proceed(cx, channel)?;
-            }
-            (State::A9 { .. }, Heard::Late(fault)) => {
-                return self.retry_streams(cx, channel, fault);
+                self.proceed(cx, channel)
             }
             // On a message channel, the M' that a new list overtook still arrives.
-            (State::A4 | State::A5, Heard::Message(Message::StreamReady(_))) => {
-                self.proceed(cx, channel)?
+            State::A4 | State::A5 if matches!(message, Message::StreamReady(_)) => {
+                self.proceed(cx, channel)
             }
-            (State::A4, Heard::Quiet) => {
-                // REAUTH_REQ has just been seen clear (1A-07).
-                self.may_encrypt = true;
-                self.proceed(cx, channel)?;
-            }
-            (_, Heard::Sent | Heard::Quiet) => self.proceed(cx, channel)?,
-            (_, Heard::Late(fault)) => return Err(fault),
-            (_, Heard::Message(message)) => return Err(out_of_turn(&message)),
+            State::A1H { .. }
+            | State::A1Pairing { .. }
+            | State::A2 { .. }
+            | State::A3 { .. }
+            | State::A4
+            | State::A5
+            | State::A6
+            | State::A8
+            | State::A9 { .. } => Err(out_of_turn(&message)),
         }
-        Ok(())
+    }
+
+    fn verify_h(&self, cx: &Context, caps: Caps, id: ReceiverId, h: &[u8]) -> Result<(), Fault> {
+        if same(h, &*self.shared.h(caps, Caps::new(false))) {
+            return Ok(());
+        }
+        let km = if cx.paired {
+            "the stored km"
+        } else {
+            "a new km"
+        };
+        let facts = format!("{id} answered {km} with a wrong H'");
+        Err(Fault::new(Code::HMismatch, facts))
     }
 
     fn check_locality(&mut self, cx: &mut Context, channel: &mut Channel, trial: u8) {
         let rn = Rn::random(&mut *cx.rng);
         self.state = State::A2 { rn, trial };
-        channel.send(cx, &Message::LcInit(rn), Some(channel::L_PRIME));
+        channel.send(cx, &Message::LcInit(rn), Some(answer::L_PRIME));
     }
 
     fn retry_locality(
@@ -272,7 +322,7 @@ impl Agreed {
                 last.value(),
                 seq.value()
             )),
-            _ => None,
+            None | Some(_) => None,
         };
         if let Some(facts) = wrong {
             return Err(Fault::new(Code::BadSeqNumV, facts));
@@ -288,6 +338,7 @@ impl Agreed {
         channel: &mut Channel,
         fault: Fault,
     ) -> Result<(), Fault> {
+        self.types.refuse();
         self.stream_failures += 1;
         if self.stream_failures == STREAM_TRIALS {
             return Err(fault);
@@ -296,24 +347,45 @@ impl Agreed {
         self.proceed(cx, channel)
     }
 
+    fn doubt_types(&mut self, cx: &mut Context) {
+        if !self.types.in_doubt && cx.sink.doubtful_sessions < DOUBTFUL_SESSIONS {
+            self.types.in_doubt = true;
+            cx.sink.doubtful_sessions += 1;
+        }
+    }
+
+    /// The streams that a repeater has yet to confirm. One that is kept ready is told of Type 0,
+    /// since it may pass nothing on, not even clear video, until it knows a type.
+    fn untold_streams(&self, cx: &Context) -> Option<Vec<Stream>> {
+        let confirmed = self.types.confirmed();
+        match &cx.demand {
+            Demand::Streams(streams) if !streams.is_empty() && streams != confirmed => {
+                Some(streams.clone())
+            }
+            Demand::Ready if confirmed.is_empty() && cx.config.link == Link::Hdmi => {
+                Some(vec![Stream::new(0, 0)])
+            }
+            Demand::None | Demand::Link | Demand::Ready | Demand::Streams(_) => None,
+        }
+        .filter(|_| cx.sink.repeater)
+    }
+
     /// After SKE: does the first thing that content still waits for, or else watches the link.
     fn proceed(&mut self, cx: &mut Context, channel: &mut Channel) -> Result<(), Fault> {
-        let unmanaged = cx.sink.repeater && !self.managed;
         if cx.sink.repeater && self.last_v.is_none() {
             self.state = State::A6;
-            channel.await_answer(cx, channel::ID_LIST, channel.sent_at);
-        } else if unmanaged && !cx.demand.streams().is_empty() {
-            let (seq, streams) = (SeqNumM::after(self.last_m)?, cx.demand.streams().to_vec());
+            channel.await_answer(cx, answer::ID_LIST, channel.sent_at);
+        } else if let Some(streams) = self.untold_streams(cx) {
+            let seq = SeqNumM::after(self.last_m)?;
             self.last_m = Some(seq);
+            self.types.tell(&streams);
             self.state = State::A9 {
                 m: self.shared.m(cx.config.link, &streams, seq),
+                streams: streams.clone(),
             };
-            channel.send(
-                cx,
-                &Message::StreamManage { seq, streams },
-                Some(channel::M_PRIME),
-            );
-        } else if !unmanaged && !self.may_encrypt {
+            let message = Message::StreamManage { seq, streams };
+            channel.send(cx, &message, Some(answer::M_PRIME));
+        } else if !self.established || self.types.is_waiting() {
             self.state = State::A4;
             channel.check_at(cx, self.encrypt_at.max(cx.now));
         } else {

@@ -3,63 +3,19 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::Request;
-use super::context::{Context, Reply, is_transient};
+use super::answer::{Answer, NEW_ID_LIST};
 use crate::port::{RxStatus, offset};
-use crate::time::{in_ms, ms};
-use crate::v2::{ACK_LIMIT, LIST_LIMIT, Message};
+use crate::time::ms;
+use crate::transmitter::context::{Context, NO_LIST_HINT, Reply, is_transient};
+use crate::transmitter::interface::Request;
+use crate::v2::Message;
 use crate::{Code, Fault, Link, Note, Time};
 
-/// A message that is due.
-#[derive(Clone, Copy)]
-pub(super) struct Answer {
-    name: &'static str,
-    /// `None` for the device list, whose size varies.
-    size: Option<u16>,
-    limit: Duration,
-    poll: Duration,
-    late: Code,
-}
-
-const fn answer(name: &'static str, size: u16, limit: u64, poll: Duration, late: Code) -> Answer {
-    Answer {
-        name,
-        size: Some(size),
-        limit: ms(limit),
-        poll,
-        late,
-    }
-}
-
-pub(super) const CERTIFICATE: Answer =
-    answer("the certificate", 534, 100, ms(1), Code::CertTimeout);
-pub(super) const H_PAIRED: Answer = answer("H'", 33, 200, ms(1), Code::HTimeout);
-pub(super) const H_UNPAIRED: Answer = answer("H'", 33, 1000, ms(4), Code::HTimeout);
-pub(super) const PAIRING_INFO: Answer = answer(
-    "the pairing information",
-    17,
-    200,
-    ms(2),
-    Code::PairingTimeout,
-);
-pub(super) const L_PRIME: Answer = answer(
-    "L'",
-    33,
-    20,
-    Duration::from_micros(500),
-    Code::LocalityTimeout,
-);
-pub(super) const M_PRIME: Answer = answer("M'", 33, 100, ms(2), Code::StreamTimeout);
-pub(super) const ID_LIST: Answer = Answer {
-    name: "the device list",
-    size: None,
-    limit: LIST_LIMIT,
-    poll: ms(10),
-    late: Code::ListTimeout,
-};
-
-/// A late L' is never accepted, but is awaited this long to say how late it was.
-const L_PRIME_PATIENCE: Duration = ms(50);
+/// Firmware that serves its port by polling loses a message that comes within some 8 ms of the
+/// read of its list, or of the acknowledgement.
+const REST: Duration = ms(10);
+/// A repeater that asks for a new session after this long with no list has given up on its outputs.
+const OUTPUTS_GIVEN_UP: Duration = ms(1000);
 const SHORTEST_POLL: Duration = Duration::from_micros(100);
 const SILENT_LINK_POLLS: u8 = 3;
 /// GVIF messages that may wait while we are still sending.
@@ -77,7 +33,11 @@ pub(super) enum Heard {
 #[derive(Clone, Copy)]
 enum Activity {
     Idle,
-    Sending(Option<Answer>),
+    Sending {
+        name: &'static str,
+        size: usize,
+        answer: Option<Answer>,
+    },
     Awaiting {
         answer: Answer,
         since: Time,
@@ -101,11 +61,31 @@ pub(super) struct Channel {
     pub(super) sent_at: Time,
     /// When the read of the last message began.
     pub(super) read_at: Time,
+    /// Nothing is written before this.
+    rest_until: Time,
+    /// The last write took so long that its answer counts as late. It is still read, or it would
+    /// be taken for the answer to the next try.
+    stretched: Option<Fault>,
     inbox: VecDeque<Message>,
+}
+
+pub(super) fn out_of_turn(message: &Message) -> Fault {
+    Fault::new(
+        Code::BadMessage,
+        format!("the sink sent {} out of turn", message.name()),
+    )
 }
 
 fn is_list_size(size: u16) -> bool {
     size == 3 || (22..=22 + 5 * 31).contains(&size) && size % 5 == 2
+}
+
+fn explain_reauth(fault: Fault, awaited: Answer, waited: Duration) -> Fault {
+    if awaited.size.is_some() || waited < OUTPUTS_GIVEN_UP {
+        return fault;
+    }
+    let facts = "the repeater asked for a new authentication in place of giving its device list";
+    Fault::new(Code::NoDownstream, facts).with_hint(NO_LIST_HINT)
 }
 
 impl Channel {
@@ -115,19 +95,35 @@ impl Channel {
             keyed: false,
             sent_at: Time::ZERO,
             read_at: Time::ZERO,
+            rest_until: Time::ZERO,
+            stretched: None,
             inbox: VecDeque::new(),
         }
     }
 
     /// Sends a message. The clock of its answer starts when the write has ended.
     pub(super) fn send(&mut self, cx: &mut Context, message: &Message, answer: Option<Answer>) {
-        self.activity = Activity::Sending(answer);
-        cx.alarm = None;
         let bytes = message.encode(cx.config.link);
+        self.activity = Activity::Sending {
+            name: message.name(),
+            size: bytes.len(),
+            answer,
+        };
+        self.stretched = None;
+        cx.alarm = None;
         match cx.config.link {
-            Link::Hdmi => cx.write(offset::WRITE_MESSAGE, &bytes),
+            Link::Hdmi => {
+                let write = [&[offset::WRITE_MESSAGE], &bytes[..]].concat();
+                let at = cx.now.max(self.rest_until);
+                cx.plan(at, Request::Transfer { write, read: 0 });
+            }
             Link::Gvif => cx.plan(cx.now, Request::Send(bytes)),
         }
+    }
+
+    /// Gives the sink's firmware a moment before the next message.
+    pub(super) fn rest(&mut self, cx: &Context) {
+        self.rest_until = cx.now + REST;
     }
 
     pub(super) fn await_answer(&mut self, cx: &mut Context, answer: Answer, since: Time) {
@@ -165,12 +161,15 @@ impl Channel {
     ) -> Result<Option<Heard>, Fault> {
         match self.activity {
             Activity::Idle => Ok(None),
-            Activity::Sending(answer) => {
+            Activity::Sending { name, size, answer } => {
                 reply?;
                 self.sent_at = cx.now;
                 let Some(answer) = answer else {
                     return Ok(Some(Heard::Sent));
                 };
+                let taken = cx.now - cx.request_began;
+                self.stretched = (taken > answer.limit_with(size))
+                    .then(|| answer.missed(&format!("the write of {name} took"), taken));
                 self.await_answer(cx, answer, cx.now);
                 Ok(None)
             }
@@ -186,7 +185,9 @@ impl Channel {
                 // A waking or busy sink may refuse a poll, which only means "not yet".
                 let status = match reply {
                     Err(fault) if is_transient(&fault) => RxStatus::default(),
-                    reply => self.status(reply?)?,
+                    reply => self
+                        .status(reply?)
+                        .map_err(|fault| explain_reauth(fault, answer, cx.now - since))?,
                 };
                 Ok(self.polled(cx, status, answer, since, wrong_size))
             }
@@ -197,16 +198,9 @@ impl Channel {
                     Ok(None)
                 }
                 reply => Ok(match self.status(reply?)? {
-                    status if status.ready && cx.sink.repeater => self.polled(
-                        cx,
-                        status,
-                        Answer {
-                            limit: ACK_LIMIT,
-                            ..ID_LIST
-                        },
-                        cx.now,
-                        None,
-                    ),
+                    status if status.ready && cx.sink.repeater => {
+                        self.polled(cx, status, NEW_ID_LIST, cx.now, None)
+                    }
                     _ => Some(Heard::Quiet),
                 }),
             },
@@ -248,12 +242,7 @@ impl Channel {
             return None;
         }
         let wrong_size = Some(status.size).filter(|&size| size != 0).or(wrong_size);
-        let patience = if answer.late == Code::LocalityTimeout {
-            L_PRIME_PATIENCE
-        } else {
-            answer.limit
-        };
-        if cx.now - since > patience {
+        if cx.now - since > answer.patience() {
             return Some(self.give_up(cx, answer, since, wrong_size));
         }
         // Polls close up towards the deadline, so that an answer just in time is seen in time.
@@ -280,26 +269,23 @@ impl Channel {
         wrong_size: Option<u16>,
     ) -> Heard {
         let Answer { name, limit, .. } = answer;
+        let taken = cx.now - since;
         self.activity = Activity::Idle;
         cx.note(Note::Deadline {
             what: name,
-            taken: cx.now - since,
+            taken,
             limit,
         });
-        Heard::Late(match wrong_size {
-            Some(size) => Fault::new(
+        let missing = answer.missed(&format!("{name} had not come after"), taken);
+        let fault = match (wrong_size, answer.size) {
+            (Some(size), _) => Fault::new(
                 Code::BadMessage,
                 format!("RxStatus announced {size} bytes, which cannot be {name}"),
             ),
-            None => Fault::new(
-                answer.late,
-                format!(
-                    "{name} had not come after {}; the limit is {}",
-                    in_ms(cx.now - since),
-                    limit.as_millis()
-                ),
-            ),
-        })
+            (None, Some(_)) => missing,
+            (None, None) => missing.with_hint(NO_LIST_HINT),
+        };
+        Heard::Late(self.stretched.take().unwrap_or(fault))
     }
 
     fn deliver(
@@ -309,37 +295,26 @@ impl Channel {
         due: Option<(Answer, Time)>,
         announced: Time,
     ) -> Heard {
-        (self.activity, self.read_at) = (Activity::Idle, announced);
-        if let Some((
-            Answer {
-                name, limit, late, ..
-            },
-            since,
-        )) = due
-        {
-            // L' must be wholly read in time (section 2.3); the others only be ready.
-            let taken = if late == Code::LocalityTimeout {
-                cx.now - since
-            } else {
-                announced - since
-            };
-            cx.note(Note::Deadline {
-                what: name,
-                taken,
-                limit,
-            });
-            if taken > limit {
-                return Heard::Late(Fault::new(
-                    late,
-                    format!(
-                        "{name} came after {}; the limit is {}",
-                        in_ms(taken),
-                        limit.as_millis()
-                    ),
-                ));
-            }
-        }
-        Heard::Message(message)
+        self.activity = Activity::Idle;
+        self.read_at = announced;
+        let Some((answer, since)) = due else {
+            return Heard::Message(message);
+        };
+        let size = message.encode(cx.config.link).len();
+        let read_late = cx.now - since > answer.limit_with(size);
+        let taken = if read_late || answer.must_be_read_in_time() {
+            cx.now - since
+        } else {
+            announced - since
+        };
+        cx.note(Note::Deadline {
+            what: answer.name,
+            taken,
+            limit: answer.limit,
+        });
+        let late = (taken > answer.limit)
+            .then(|| answer.missed(&format!("{} came after", answer.name), taken));
+        (self.stretched.take().or(late)).map_or(Heard::Message(message), Heard::Late)
     }
 
     /// Takes a GVIF message.
@@ -366,7 +341,7 @@ impl Channel {
         let awaited = match self.activity {
             Activity::Awaiting { answer, since, .. } => Some((answer, since)),
             Activity::Checking { .. } => None,
-            Activity::Idle | Activity::Sending(_) | Activity::Reading { .. } => return None,
+            Activity::Idle | Activity::Sending { .. } | Activity::Reading { .. } => return None,
         };
         cx.alarm = None;
         Some(match (self.inbox.pop_front(), awaited) {

@@ -1,16 +1,16 @@
-//! One HDCP 1.4 session of an output: all three parts of authentication.
+//! The first two parts of HDCP 1 authentication: the shared keys, and a repeater's list.
 
 use std::time::Duration;
 
-use super::Request;
-use super::context::{Context, Reply, is_transient};
+use super::link_check::LinkCheck;
 use crate::port::offset;
 use crate::secret::same;
 use crate::time::{in_ms, ms};
+use crate::transmitter::context::{Context, NO_LIST_HINT, Reply, is_transient};
 use crate::v1::{
-    self, BCAPS_READY, BCAPS_REPEATER, Bstatus, FEATURES_1_1, LinkValues, READY_LIMIT,
+    self, BCAPS_READY, BCAPS_REPEATER, Bstatus, FEATURES_1_1, LinkValues, READY_LIMIT, word,
 };
-use crate::{An, Code, Fault, Note, ReceiverId, Session, Session1, Time, Version};
+use crate::{An, Code, Demand, Fault, Note, ReceiverId, Session, Session1, Time, Version};
 
 /// A sink sets HDMI_MODE on its first data island. One that never does is still tried.
 const HDMI_MODE_PATIENCE: Duration = ms(500);
@@ -18,16 +18,9 @@ const HDMI_MODE_PATIENCE: Duration = ms(500);
 const R0_DELAY: Duration = ms(105);
 const R0_READS: u8 = 4;
 const READY_POLL: Duration = ms(25);
-/// Bksv, V' and Ri' are each read this often before they count as wrong.
+/// Bksv and V' are each read this often before they count as wrong.
 const READS: u8 = 3;
-/// Over a frame, so that a read which straddled an update is not repeated in the same one.
 const REREAD_DELAY: Duration = ms(40);
-/// Just over 16 frames at 60 Hz, so that each read meets a new Pj.
-const PJ_PERIOD: Duration = ms(270);
-const HALF_A_FRAME: Duration = ms(8);
-/// With a new Pj every 16 frames, this is a thousand frames in one transfer.
-const VALUES_KEPT: usize = 64;
-
 /// Until both ends have the keys.
 #[derive(Clone, Copy)]
 enum Opening {
@@ -58,110 +51,109 @@ enum State {
         bstatus: Bstatus,
         fifo: Vec<u8>,
     },
-    A4 {
-        ri_misses: u8,
-        pj_misses: u8,
-    },
+    A4,
+}
+
+/// Once we have the keys.
+struct Agreed {
+    session: Session1,
+    /// The mode that the session was begun in.
+    hdmi: bool,
+    state: State,
+    link_check: LinkCheck,
 }
 
 enum Stage {
     Opening(Opening),
-    Agreed(Session1, State),
+    Agreed(Box<Agreed>),
 }
 
-pub(super) struct Authentication {
+pub(crate) struct Authentication {
     stage: Stage,
-    /// Our values from the start of the current transfer to now: frames pass while it lasts.
-    values: Vec<LinkValues>,
-    /// The next read follows a change of Ri.
-    synchronous: bool,
-    /// Changes of Ri in a row that the sink was late for.
-    lags: u8,
 }
 
 impl Authentication {
-    pub(super) fn start(cx: &mut Context) -> Self {
-        cx.want_edid();
+    pub(crate) fn start(cx: &mut Context) -> Self {
+        cx.refresh_edid();
         cx.read(offset::BSTATUS, 2);
         Self {
             stage: Stage::Opening(Opening::A0HdmiMode { since: cx.now }),
-            values: Vec::new(),
-            synchronous: false,
-            lags: 0,
         }
     }
 
-    pub(super) fn link_values(&mut self, cx: &mut Context, values: LinkValues) {
-        // A sink that lost one frame shows noise, yet its Ri' is wrong in just one frame of 128.
-        let changed = self.values.last().is_some_and(|last| last.ri != values.ri);
-        if changed && self.is_authenticated() && cx.config.frame_exact && cx.request_due().is_some()
-        {
-            self.synchronous = true;
-            cx.hurry(HALF_A_FRAME);
-        }
-        if self.values.last() != Some(&values) {
-            self.values.truncate(VALUES_KEPT - 1);
-            self.values.push(values);
+    pub(crate) fn link_values(
+        &mut self,
+        cx: &mut Context,
+        values: LinkValues,
+    ) -> Result<(), Fault> {
+        let (keyed, checking) = (self.is_keyed(), self.is_authenticated());
+        match &mut self.stage {
+            Stage::Agreed(agreed) if keyed => agreed.link_check.follow(cx, values, checking),
+            Stage::Agreed(_) | Stage::Opening(_) => Ok(()),
         }
     }
 
-    pub(super) fn transfer_begins(&mut self) {
-        self.values.drain(..self.values.len().saturating_sub(1));
+    pub(crate) fn transfer_begins(&mut self) {
+        if let Stage::Agreed(agreed) = &mut self.stage {
+            agreed.link_check.transfer_begins();
+        }
     }
 
-    /// R0' has matched, so the cipher runs.
-    pub(super) fn is_keyed(&self) -> bool {
+    /// R0' has matched, so the cipher may run.
+    pub(crate) fn is_keyed(&self) -> bool {
         self.state_number() >= 4
     }
 
-    pub(super) fn is_authenticated(&self) -> bool {
-        matches!(self.stage, Stage::Agreed(_, State::A4 { .. }))
+    pub(crate) fn is_authenticated(&self) -> bool {
+        self.state_number() == 4
     }
 
-    pub(super) fn state_number(&self) -> usize {
+    /// HDMI and DVI signal encryption differently, so no session outlasts a change of mode. And
+    /// Advance Cipher counts clear frames, so it can idle only where we see every one.
+    pub(crate) fn is_outgrown(&self, cx: &Context) -> bool {
+        let Stage::Agreed(agreed) = &self.stage else {
+            return false;
+        };
+        let idles_unseen = cx.demand == Demand::Ready && !cx.config.frame_exact;
+        agreed.hdmi != takes_hdmi(cx) || agreed.session.advance_cipher && idles_unseen
+    }
+
+    pub(crate) fn state_number(&self) -> usize {
         match &self.stage {
             Stage::Opening(Opening::A0HdmiMode { .. }) => 0,
-            Stage::Opening(_) | Stage::Agreed(_, State::A1Ainfo | State::A1An | State::A1Aksv) => 1,
-            Stage::Agreed(_, State::A3 { .. }) => 3,
-            Stage::Agreed(_, State::A4 { .. }) => 4,
-            Stage::Agreed(_, State::A8 { .. }) => 8,
-            Stage::Agreed(..) => 9,
+            Stage::Opening(Opening::A1Bcaps | Opening::A1Bksv { .. }) => 1,
+            Stage::Agreed(agreed) => match agreed.state {
+                State::A1Ainfo | State::A1An | State::A1Aksv => 1,
+                State::A3 { .. } => 3,
+                State::A4 => 4,
+                State::A8 { .. } => 8,
+                State::A9Bstatus { .. } | State::A9List { .. } | State::A9V { .. } => 9,
+            },
         }
     }
 
-    pub(super) fn transfer(&mut self, cx: &mut Context, reply: Reply) -> Result<(), Fault> {
-        if std::mem::take(&mut self.synchronous) {
-            let late = reply
-                .as_ref()
-                .is_ok_and(|ri| self.values.iter().all(|ours| ours.ri != word(ri)));
-            self.lags = if late { self.lags + 1 } else { 0 };
-            if self.lags == READS {
-                let facts =
-                    format!("Ri' changed late {READS} times in a row: the sink has lost a frame");
-                return Err(Fault::new(Code::RiMismatch, facts));
-            }
-        }
+    pub(crate) fn transfer(&mut self, cx: &mut Context, reply: Reply) -> Result<(), Fault> {
         match &mut self.stage {
             Stage::Opening(opening) => self.stage = open(cx, *opening, &reply?)?,
-            Stage::Agreed(session, state) => {
-                *state = step(cx, session, state, &mut self.values, reply)?
-            }
+            Stage::Agreed(agreed) => agreed.state = step(cx, agreed, reply)?,
         }
         Ok(())
     }
 }
 
-fn word(bytes: &[u8]) -> u16 {
-    u16::from_le_bytes([bytes[0], bytes[1]])
+fn takes_hdmi(cx: &Context) -> bool {
+    cx.sink.edid.hdmi == Some(true)
 }
 
 fn open(cx: &mut Context, opening: Opening, bytes: &[u8]) -> Result<Stage, Fault> {
-    let hdmi = cx.sink.hdmi == Some(true);
+    let hdmi = takes_hdmi(cx);
     let next = match opening {
         Opening::A0HdmiMode { since }
             if hdmi && !Bstatus(word(bytes)).hdmi_mode() && cx.now - since < HDMI_MODE_PATIENCE =>
         {
-            cx.read_after(ms(10), offset::BSTATUS, 2);
+            // The longer pause leaves room to read an EDID that is late: this may be a DVI sink.
+            let pause = if cx.now - since < ms(100) { 10 } else { 40 };
+            cx.read_after(ms(pause), offset::BSTATUS, 2);
             opening
         }
         Opening::A0HdmiMode { .. } => {
@@ -203,8 +195,10 @@ fn open(cx: &mut Context, opening: Opening, bytes: &[u8]) -> Result<Stage, Fault
 fn send_nonce(cx: &mut Context, bksv: ReceiverId, bcaps: u8, hdmi: bool) -> Result<Stage, Fault> {
     let repeater = bcaps & BCAPS_REPEATER != 0;
     cx.identify(bksv, repeater)?;
-    // What the 1.1 features do to DVI's signalling is unconfirmed, so DVI goes without.
-    let features = cx.config.features_1_1 && hdmi && bcaps & FEATURES_1_1 != 0;
+    // What the 1.1 features do to DVI's signalling is unconfirmed, and so is whether Advance
+    // Cipher counts the frames before the first encrypted one.
+    let features =
+        cx.config.features_1_1 && hdmi && cx.wants_protection() && bcaps & FEATURES_1_1 != 0;
     let an = An::random(&mut *cx.rng);
     let session = v1::session(own_keys(cx)?, bksv, an, repeater, features);
     let state = if features {
@@ -213,7 +207,12 @@ fn send_nonce(cx: &mut Context, bksv: ReceiverId, bcaps: u8, hdmi: bool) -> Resu
     } else {
         write_an(cx, &session)
     };
-    Ok(Stage::Agreed(session, state))
+    Ok(Stage::Agreed(Box::new(Agreed {
+        link_check: LinkCheck::new(&session),
+        session,
+        hdmi,
+        state,
+    })))
 }
 
 fn own_keys(cx: &Context) -> Result<&crate::DeviceKeys, Fault> {
@@ -229,14 +228,9 @@ fn write_an(cx: &mut Context, session: &Session1) -> State {
     State::A1An
 }
 
-fn step(
-    cx: &mut Context,
-    session: &Session1,
-    state: &State,
-    values: &mut Vec<LinkValues>,
-    reply: Reply,
-) -> Result<State, Fault> {
-    Ok(match *state {
+fn step(cx: &mut Context, agreed: &mut Agreed, reply: Reply) -> Result<State, Fault> {
+    let (session, link_check) = (&agreed.session, &mut agreed.link_check);
+    Ok(match agreed.state {
         State::A1Ainfo => reply.map(|_| write_an(cx, session))?,
         State::A1An => {
             reply?;
@@ -253,10 +247,9 @@ fn step(
                 .as_ref()
                 .is_ok_and(|r0| same(r0, &session.r0.to_le_bytes())) =>
         {
-            *values = vec![LinkValues::new(session.r0, None)];
             cx.load(Session::V1(session.clone()));
             if !session.repeater {
-                return Ok(watch(cx, session, 0));
+                return Ok(watch(cx, link_check));
             }
             cx.read(offset::BCAPS, 1);
             State::A8 { since: cx.now }
@@ -311,7 +304,7 @@ fn step(
         } => {
             if same(&reply?, &v1::v(fifo, bstatus, &session.m0)) {
                 cx.list(bstatus.topology(fifo))?;
-                return Ok(watch(cx, session, 0));
+                return Ok(watch(cx, link_check));
             }
             if reads == READS {
                 return Err(Fault::new(
@@ -325,10 +318,7 @@ fn step(
             cx.read_after(REREAD_DELAY, offset::BSTATUS, 2);
             State::A9Bstatus { reads: reads + 1 }
         }
-        State::A4 {
-            ri_misses,
-            pj_misses,
-        } => check_link(cx, session, values, reply, ri_misses, pj_misses)?,
+        State::A4 => link_check.judge(cx, reply).map(|()| State::A4)?,
     })
 }
 
@@ -352,7 +342,8 @@ fn await_ready(cx: &mut Context, since: Time, reply: Reply) -> Result<State, Fau
                 "READY had not come after {}; the limit is 5000",
                 in_ms(taken)
             ),
-        ));
+        )
+        .with_hint(NO_LIST_HINT));
     }
     if ready {
         cx.read(offset::BSTATUS, 2);
@@ -366,66 +357,7 @@ fn await_ready(cx: &mut Context, since: Time, reply: Reply) -> Result<State, Fau
     Ok(State::A8 { since })
 }
 
-/// Ri', and with the 1.1 features Pj' too.
-fn link_bytes(session: &Session1) -> usize {
-    2 + usize::from(session.advance_cipher)
-}
-
-fn watch(cx: &mut Context, session: &Session1, pj_misses: u8) -> State {
-    let period = if session.advance_cipher {
-        PJ_PERIOD
-    } else {
-        cx.config.link_poll
-    };
-    cx.plan(
-        cx.now + period,
-        Request::Transfer {
-            write: Vec::new(),
-            read: link_bytes(session),
-        },
-    );
-    State::A4 {
-        ri_misses: 0,
-        pj_misses,
-    }
-}
-
-/// State A5.
-fn check_link(
-    cx: &mut Context,
-    session: &Session1,
-    ours: &[LinkValues],
-    reply: Reply,
-    ri_misses: u8,
-    pj_misses: u8,
-) -> Result<State, Fault> {
-    let out_of_step = |name: &str| {
-        Fault::new(
-            Code::RiMismatch,
-            format!(
-                "{name} of {} was wrong {READS} times in a row",
-                session.peer
-            ),
-        )
-    };
-    match reply {
-        Ok(theirs) if ours.iter().any(|ours| ours.ri == word(&theirs)) => {
-            let pj_agrees = theirs
-                .get(2)
-                .is_none_or(|&pj| ours.iter().any(|ours| ours.pj.is_none_or(|own| own == pj)));
-            match if pj_agrees { 0 } else { pj_misses + 1 } {
-                READS => Err(out_of_step("Pj'")),
-                pj_misses => Ok(watch(cx, session, pj_misses)),
-            }
-        }
-        reply if ri_misses + 1 == READS => Err(reply.err().unwrap_or_else(|| out_of_step("Ri'"))),
-        _ => {
-            // With its offset this time, in case the sink's short read is what is wrong.
-            cx.read_after(REREAD_DELAY, offset::RI, link_bytes(session));
-            Ok(State::A4 {
-                ri_misses: ri_misses + 1,
-                pj_misses,
-            })
-        }
-    }
+fn watch(cx: &mut Context, link_check: &LinkCheck) -> State {
+    link_check.plan(cx);
+    State::A4
 }
