@@ -131,6 +131,34 @@ fn usage(facts: String, hint: &'static str) -> Fault {
     Fault::new(Code::InvalidArgument, facts).with_hint(hint)
 }
 
+/// The counts, and beside them how many tests of each suite were only partly observed.
+fn summary(reports: &[Report]) -> String {
+    let count = |verdict| reports.iter().filter(|it| it.result == verdict).count();
+    let mut line = format!(
+        "{} passed, {} with warnings, {} failed, {} not applicable",
+        count(Verdict::Pass),
+        count(Verdict::Warning),
+        count(Verdict::Fail),
+        count(Verdict::NotApplicable)
+    );
+    for suite in reports.chunk_by(|a, b| a.suite == b.suite) {
+        let run = || {
+            suite
+                .iter()
+                .filter(|it| it.result != Verdict::NotApplicable)
+        };
+        let partial = run().filter(|it| !it.not_observed.is_empty()).count();
+        if partial > 0 {
+            line += &format!(
+                "; {partial} of the {} HDCP {} tests have steps that are not observed",
+                run().count(),
+                suite[0].suite
+            );
+        }
+    }
+    line + "."
+}
+
 impl Options {
     fn select(&self, settings: &Settings) -> Result<Vec<Test>, Fault> {
         let mut tests = compliance::tests(settings);
@@ -251,30 +279,15 @@ impl Options {
             })
             .transpose()?;
         let reports = self.run_all(&tests, &settings)?;
-        let count = |verdict| {
-            reports
-                .iter()
-                .filter(|report| report.result == verdict)
-                .count()
-        };
-        if self.json {
-            say(compliance::json(&reports));
+        say(if self.json {
+            compliance::json(&reports)
         } else {
-            let [passed, warned, failed, skipped] = [
-                Verdict::Pass,
-                Verdict::Warning,
-                Verdict::Fail,
-                Verdict::NotApplicable,
-            ]
-            .map(count);
-            say(format!(
-                "\n{passed} passed, {warned} with warnings, {failed} failed, {skipped} not applicable.\n{NOTICE}"
-            ));
-        }
+            format!("\n{}\n{NOTICE}", summary(&reports))
+        });
         if let Some((path, mut file)) = junit {
             file.write_all(compliance::junit(&reports).as_bytes())
                 .map_err(file_fault("write", path))?;
         }
-        Ok(count(Verdict::Fail) == 0)
+        Ok(reports.iter().all(|report| report.result != Verdict::Fail))
     }
 }

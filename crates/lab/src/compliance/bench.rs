@@ -53,6 +53,8 @@ pub(super) struct Bench<'a> {
     pub(super) cursor: usize,
     /// How many of the input's hot-plug edges they know of.
     pub(super) edges: usize,
+    /// When a source was put in front of a repeater whose output is under test.
+    pub(super) source_came: Option<Time>,
     pub(super) keying1: Keying1,
     pub(super) keying2: Keying2,
 }
@@ -75,6 +77,7 @@ impl<'a> Bench<'a> {
             not_observed: Vec::new(),
             cursor: 0,
             edges: 0,
+            source_came: None,
             keying1: Keying1::default(),
             keying2: Keying2::default(),
         }
@@ -162,7 +165,10 @@ impl<'a> Bench<'a> {
         }
         match self.role {
             Role::Source => Ok(()),
-            Role::RepeaterOutput => self.attach(Attachment::Source(self.plan.version)),
+            Role::RepeaterOutput => {
+                self.source_came = Some(self.now());
+                self.attach(Attachment::Source(self.plan.version))
+            }
             Role::Receiver | Role::RepeaterInput => {
                 self.attach(Attachment::TesterSource)?;
                 self.wait(PATIENCE, |tester| tester.source.plugged)

@@ -116,7 +116,7 @@ fn inputs(table: &mut Table, most: u8) {
     table.add(role, "2C-02", "A new Aksv comes at once", [case("", &sink, &[&[Idles], AKSV, AKSV, &[GivesR0, GivesRi]])]);
     table.add(role, "2C-03", "A new Aksv comes while decrypting", [case("", &sink, &[KEYED, &[GivesRi, NeedsVideo], AKSV, &[GivesR0, GivesRi]])]);
     table.add(role, "2C-04", "Authenticates with a DVI source", [case("", &sink, &[
-        &[Show(Video::Dvi)], AKSV, &[GivesR0, GivesRi, OESS, NotObserved("the picture on the screen: Ri' stands in for it")],
+        &[Show(Video::Dvi)], AKSV, &[GivesR0, GivesRi, StaysDvi, OESS, NotObserved("the picture on the screen: Ri' stands in for it")],
     ])]);
 
     let role = Role::RepeaterInput;

@@ -124,7 +124,11 @@ fn inputs(table: &mut Table) {
         ]);
         table.add(role, ids[1], "AKE_Init comes again at once", broken_off(Moment::AkeInit));
         table.add(role, ids[2], "AKE_Init comes during the locality check", broken_off(Moment::Locality));
-        table.add(role, ids[3], "AKE_Init comes after SKE_Send_Eks", broken_off(Moment::Ks));
+        // An input with no key at all is as quiet as one with the right key, until it is sent a wrong one.
+        table.add(role, ids[3], "AKE_Init comes after SKE_Send_Eks", [
+            case("", &sink, &[KEYED, whole]),
+            case("the new key is in use", &sink, &[&[NeedsVideo], KEYED, whole, &[ReportsLostSync]]),
+        ]);
         table.add(role, ids[4], "AKE_Init comes while decrypting", [case("", &sink, &[&[NeedsVideo, Offers2], whole, whole])]);
     }
 }
@@ -141,7 +145,7 @@ fn repeater_inputs(table: &mut Table) {
         case("one of two", &sink, &[KEYED, CARRIES, &[SecondSink(true), ReportsChange, SecondSink(false), ReportsChange, PassesPicture]]),
     ]);
     table.add(role, "3C-03", "A sink is plugged in", [
-        case("the first", &Plan { absent: true, ..sink.clone() }, &[&[SetSinkHotPlug(false)], KEYED, &[SetSinkHotPlug(true), ReportsChange]]),
+        case("the first", &Plan { absent: true, ..sink.clone() }, &[&[SetSinkHotPlug(false), StandsEmpty, SetSinkHotPlug(true), ReportsChange]]),
         case("a second", &sink, &[KEYED, CARRIES, &[SecondSink(true), ReportsChange, PassesPicture]]),
     ]);
     table.add(role, "3C-08", "The sink's certificate is wrong", [unreported("", &sink, Wrong(Certificate))]);
@@ -171,7 +175,10 @@ fn repeater_inputs(table: &mut Table) {
     table.add(role, "3C-22", "The next repeater has no devices", listed(Plan::repeater(V2, 0, 0)));
     table.add(role, "3C-23", "Passes on the flag for legacy HDCP 2 devices", listed(next.flag(|tree| tree.legacy_hdcp2 = true)));
     table.add(role, "3C-24", "Passes on the flag for HDCP 1.x devices", listed(next.flag(|tree| tree.hdcp1 = true)));
-    table.add(role, "3C-25", "Passes on the content type", [("Type 0", 0), ("Type 1", 1)].map(|(name, content_type)| {
-        case(name, &next, &[KEYED, &[GivesList2, Confirms(content_type), PassesType(content_type), Decrypts, PassesPicture]])
-    }));
+    let typed = |content_type| [GivesList2, Confirms(content_type), Decrypts, PassesType(content_type), PassesPicture];
+    table.add(role, "3C-25", "Passes on the content type", [
+        case("Type 0", &next, &[KEYED, &typed(0)]),
+        case("Type 1", &next, &[KEYED, &typed(1)]),
+        case("Type 1 in a new session", &next, &[KEYED, &typed(0), &[Answers(Moment::Ks)], &typed(1)]),
+    ]);
 }

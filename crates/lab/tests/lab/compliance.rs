@@ -62,6 +62,15 @@ fn our_machines_pass_both_suites() {
 }
 
 #[test]
+fn the_summary_says_what_was_not_observed_beside_the_count() {
+    let arguments = ["compliance", "1.4/1A-01", "1.4/1A-06", "2.x/1A-09"];
+    let text = String::from_utf8(lab().args(arguments).output().unwrap().stdout).unwrap();
+    let line = "3 passed, 0 with warnings, 0 failed, 0 not applicable; \
+        1 of the 2 HDCP 1.4 tests have steps that are not observed.";
+    assert!(text.contains(line), "{text}");
+}
+
+#[test]
 fn a_device_on_a_cable_fails_with_its_trace_in_every_format() {
     let folder = tempfile::tempdir().unwrap();
     let _display = Display::start(

@@ -12,6 +12,7 @@ mod field;
 mod repeaters;
 mod rules;
 mod saving;
+mod vendors;
 
 use std::time::Duration;
 

@@ -135,7 +135,7 @@ fn inputs1() -> Vec<Row> {
     vec![
         (HotPlugHigh, "1.4", "2C-01", hot_plug(Input, |_, high| high)),
         (Answers, "1.4", "2C-01", twist(|_, _, packet| if let Packet::Done(read) = packet { *read = None })),
-        (HdmiModeClear, "1.4", "2C-01", answers(0x41, |bstatus| bstatus[1] |= 0x10)),
+        (HdmiModeClear, "1.4", "2C-01 2C-04", answers(0x41, |bstatus| bstatus[1] |= 0x10)),
         (HdmiModeSet, "1.4", "2C-01", answers(0x41, |bstatus| bstatus[1] &= !0x10)),
         (ReservedZero, "1.4", "2C-01", answers(0x34, |reserved| reserved[11] = 1)),
         (ReservedZero, "1.4", "2C-01", answers(0x40, |bcaps| bcaps[0] |= 4)),
@@ -214,6 +214,16 @@ fn inputs2() -> Vec<Row> {
         (ReportsChange, "2.x", "3C-02", hot_plug(OUT, |_, high| !high)),
         (ReportsChange, "2.x", "3C-03", hot_plug(Input, |_, high| !high)),
         (PassesType, "2.x", "3C-25", asks(&[0x60, 16], |_, write, _| write[8] = 0)),
+        (PassesType, "2.x", "3C-25", asks(&[0x60, 16], |faulty, write, _| {
+            faulty.memory |= u32::from(write[8] == 0);
+            write[8] *= u8::from(faulty.memory == 0);
+        })),
+        (ReportsLostSync, "2.x", "2C-04", twist(|faulty, port, packet| match packet {
+            // It takes no notice of encrypted video once a second session key has come.
+            Packet::Transfer { write, .. } if port == Input && write.starts_with(&[0x60, 11]) => faulty.memory += 1,
+            Packet::Frame(frame) if port == Input && faulty.memory > 1 => set_enc_en(frame, false),
+            _ => {}
+        })),
         (PassesPicture, "2.x", "3C-01", frames(OUT, |faulty, frame| faulty.lose = frame.flags().encrypted)),
         (Recovers, "2.x", "3C-12 3C-13 3C-14 3C-15", answers(0x70, |status| status[1] |= 8)),
     ]

@@ -70,6 +70,15 @@ impl Bench<'_> {
         Ok(())
     }
 
+    pub(super) fn stays_dvi(&mut self) -> Outcome {
+        require!(
+            !self.bstatus()?.hdmi_mode(),
+            HdmiModeClear,
+            "HDMI_MODE is 1 under video with no data island"
+        );
+        Ok(())
+    }
+
     /// SP01 to SP06.
     pub(super) fn idles(&mut self) -> Outcome {
         self.await_hot_plug()?;

@@ -28,6 +28,9 @@ pub(crate) struct Keying2 {
     /// When the last message was written or read.
     pub(super) since: Time,
     pub(super) lists: u32,
+    pub(super) manages: u32,
+    /// When the tester last began to encrypt.
+    pub(super) encrypting_since: Time,
 }
 
 pub(super) fn out_of_turn<T>(message: &Message, due: Proof) -> Outcome<T> {
@@ -43,8 +46,12 @@ impl Bench<'_> {
         Ok(())
     }
 
-    fn rx_status(&mut self) -> Outcome<RxStatus> {
-        self.read(offset::RX_STATUS).map(RxStatus::from_bytes)
+    /// A port that is busy, or about to pulse hot plug, may refuse a poll. That only means "not yet".
+    pub(super) fn rx_status(&mut self) -> Outcome<RxStatus> {
+        let bytes = self.transfer(&[offset::RX_STATUS], 2)?;
+        Ok(bytes.map_or_else(RxStatus::default, |bytes| {
+            RxStatus::from_bytes([bytes[0], bytes[1]])
+        }))
     }
 
     pub(super) fn wants_new_session(&mut self) -> Outcome<bool> {
@@ -123,6 +130,7 @@ impl Bench<'_> {
         let (rtx, tx_caps) = (Rtx::random(&mut *self.rng), Caps::new(false));
         self.send(&Message::AkeInit { rtx, caps: tx_caps })?;
         self.keying2.lists = 0;
+        self.keying2.manages = 0;
         if last == Moment::AkeInit {
             return Ok(());
         }
@@ -160,11 +168,10 @@ impl Bench<'_> {
             RepeaterSet,
             "a repeater with a sink behind it has REPEATER 0"
         );
-        require!(
-            has_sink || !caps.is_repeater(),
-            ReportsChange,
-            "a repeater with nothing behind it has REPEATER 1"
-        );
+        // Section 2.10 asks for 0 only of a repeater that wishes to receive content.
+        if !has_sink && caps.is_repeater() {
+            self.warn("a repeater with nothing behind it has REPEATER 1");
+        }
 
         let (km, message, limit) = match self.keying2.pairing.clone() {
             Some(Pairing { km, m, ekh_km, .. }) => (km, Message::StoredKm { ekh_km, m }, ms(200)),
@@ -234,6 +241,7 @@ impl Bench<'_> {
             riv,
         );
         self.with(|tester, _| tester.source.cipher = Some(cipher));
+        self.keying2.encrypting_since = self.now();
         self.sleep(LINK_CHECK_TIME);
     }
 
@@ -250,6 +258,9 @@ impl Bench<'_> {
             StaysInSync,
             "the input asks for a new session although its video is sound"
         );
+        if self.role == Role::RepeaterInput && self.rx_status()?.ready {
+            self.gives_list2()?;
+        }
         Ok(())
     }
 

@@ -63,6 +63,7 @@ pub(crate) enum Step {
     // What an HDCP 1.4 input must do.
     Idles,
     Show(Video),
+    StaysDvi,
     TakesAksv(Reads),
     GivesR0,
     GivesRi,
@@ -85,6 +86,7 @@ pub(crate) enum Step {
     PassesPicture,
     ReportsLostSync,
     ReportsChange,
+    StandsEmpty,
     Recovers,
 }
 
@@ -177,6 +179,7 @@ impl Bench<'_> {
 
             Step::Idles => self.idles()?,
             Step::Show(video) => self.show(video)?,
+            Step::StaysDvi => self.stays_dvi()?,
             Step::TakesAksv(reads) => self.takes_aksv(reads)?,
             Step::GivesR0 => self.gives_r0()?,
             Step::GivesRi => self.gives_ri()?,
@@ -192,16 +195,12 @@ impl Bench<'_> {
             Step::Flags2(limit) => self.flags2(limit)?,
             Step::GivesNoList => self.gives_no_list()?,
             Step::Confirms(content_type) => self.confirms(content_type)?,
-            Step::PassesType(content_type) => {
-                let what = format!("RepeaterAuth_Stream_Manage with Type {content_type}");
-                self.expect(PATIENCE, Rule::PassesType, &what, |seen| {
-                    *seen == Seen::StreamManage { content_type }
-                })?;
-            }
+            Step::PassesType(content_type) => self.passes_type(content_type)?,
             Step::Decrypts => self.decrypts()?,
             Step::PassesPicture => self.passes_picture()?,
             Step::ReportsLostSync => self.reports_lost_sync()?,
             Step::ReportsChange => self.reports_change()?,
+            Step::StandsEmpty => self.stands_empty()?,
             Step::Recovers => self.recovers()?,
         }
         Ok(())

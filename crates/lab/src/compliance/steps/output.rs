@@ -13,6 +13,12 @@ const IN_FLIGHT: Duration = ms(50);
 /// No new session of either version can be encrypting this soon after its start.
 const TOO_SOON_TO_BE_NEW: Duration = ms(95);
 const KNOCK_LIMIT: Duration = ms(4000);
+/// A poll that is due every second may be this late: timers tick, and the tester's clock is another.
+const POLL_SLACK: Duration = ms(110);
+/// For the same reasons, a watchdog may seem this short.
+const WATCHDOG_SLACK: Duration = ms(50);
+/// A source's first AKE_Init or Aksv comes within this time of its cable.
+const SOURCE_START: Duration = ms(1000);
 
 /// What an output should do after it has stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,6 +107,8 @@ impl Bench<'_> {
         } else {
             (Seen::RxStatus, "RxStatus", Rule::PollsStatus, ms(1000))
         };
+        // The limit of the 1.4 tests has its slack in it.
+        let slack = POLL_SLACK * u32::from(!self.is_v1());
         let began = self.expect(
             PATIENCE,
             Rule::Completes,
@@ -109,8 +117,10 @@ impl Bench<'_> {
         )?;
         let (mut checked, mut frames, mut noisy) = (began, 0, 0);
         while let Some((at, seen)) = self.next(began + span)? {
-            if at - checked > limit {
+            if at - checked > limit + slack {
                 return fail(rule, format!("{name} was not read for {limit:?}"));
+            } else if at - checked > limit {
+                self.warn(format!("{name} was not read for a little over {limit:?}"));
             }
             match seen {
                 Seen::Frame(look) if look.encrypted => {
@@ -191,19 +201,29 @@ impl Bench<'_> {
         Ok(())
     }
 
-    /// The 1.4 tests state the wait, but fail nobody for it.
+    /// The 1.4 tests state the wait, but fail nobody for it. A repeater may start its output over
+    /// whenever its own source starts (section 2.10): at first, and when that one's watchdog expires.
     pub(super) fn waits(&mut self, span: Duration) -> Outcome {
-        let trigger = self.go_to_trigger()?;
+        let mut trigger = self.go_to_trigger()?;
+        let mut source_starts = self.source_came.map(|at| at + SOURCE_START);
         while let Some((at, seen)) = self.next(trigger + span)? {
-            if seen == Seen::Start {
-                let facts = format!(
-                    "the source gave up on the list after {:.1?} of {span:?}",
-                    at - trigger
-                );
-                require!(self.is_v1(), WaitsForList, "{facts}");
-                self.warn(facts);
+            if seen != Seen::Start {
+                continue;
+            }
+            if self.source_came.is_some_and(|came| at >= came + span) {
                 break;
             }
+            if source_starts.take().is_some_and(|until| at < until) {
+                let is_trigger = |seen: &Seen| *seen == Seen::Trigger;
+                trigger = self.expect(PATIENCE, Rule::Completes, "the keys", is_trigger)?;
+                continue;
+            }
+            let waited = at - trigger;
+            let facts = format!("the source gave up on the list after {waited:.1?} of {span:?}");
+            let excused = self.is_v1() || waited + WATCHDOG_SLACK >= span;
+            require!(excused, WaitsForList, "{facts}");
+            self.warn(facts);
+            break;
         }
         Ok(())
     }

@@ -40,7 +40,10 @@ struct Session {
     /// When the list was ready, and the half of V that acknowledges it.
     listed: Option<(Time, Vec<u8>)>,
     manage_count: u32,
-    managed_at: Option<Time>,
+    /// The last type, and when it was first sent.
+    told: Option<(u8, Time)>,
+    /// A right M' for that type has been read, and no wrong or late one offered since.
+    confirmed: bool,
     reauth: bool,
 }
 
@@ -81,7 +84,7 @@ impl Port2 {
             format!("a frame had ENC_EN {waited:.1?} after SKE_Send_Eks")
         });
         let confirmed =
-            session.managed_at.is_some_and(|at| now - at >= ms(100)) && session.accepted(Proof::M);
+            session.confirmed && session.told.is_some_and(|(_, at)| now - at >= ms(100));
         if record.plan.tree.is_some() && !confirmed {
             record.require(look.black, Rule::StreamConfirmed, || {
                 "content came before its type was confirmed and 100 ms had passed".into()
@@ -149,6 +152,7 @@ impl Port2 {
                     &Message::PairingInfo { ekh_km },
                 );
             }
+            (Proof::M, _) => session.confirmed = !session.spoiled.contains(&Proof::M),
             (Proof::List, _) => record.reach(Moment::List),
             _ => {}
         }
@@ -329,10 +333,6 @@ impl Port2 {
 }
 
 impl Session {
-    fn accepted(&self, proof: Proof) -> bool {
-        self.taken.contains(&proof) && !self.spoiled.contains(&proof)
-    }
-
     /// Offers a proof that is due within `limit`, as well or as badly as the plan says.
     fn offer(&mut self, record: &mut Record, proof: Proof, limit: Duration, message: &Message) {
         let (mut bytes, mut from) = (message.encode(Link::Hdmi), Some(record.now));
@@ -371,7 +371,16 @@ impl Session {
             content_type: stream.content_type,
         });
         let answer = Message::StreamReady(*shared.m(Link::Hdmi, streams, seq));
-        (self.manage_count, self.managed_at) = (due + 1, Some(record.now));
+        self.manage_count += 1;
+        // Some sources repeat the message after every list. The stream has its type already.
+        if self
+            .told
+            .is_none_or(|(told, _)| told != stream.content_type)
+        {
+            self.told = Some((stream.content_type, record.now));
+            self.confirmed = false;
+        }
         self.offer(record, Proof::M, ms(100), &answer);
+        self.confirmed &= !self.spoiled.contains(&Proof::M);
     }
 }

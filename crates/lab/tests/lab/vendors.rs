@@ -1,0 +1,90 @@
+//! Devices that keep to the specification in other ways than ours. None may be failed.
+
+use hdcp_hardware::cable::Packet;
+use hdcp_lab::PortId::Input;
+use hdcp_lab::compliance::Verdict;
+use hdcp_protocol::Demand;
+
+use crate::faulty::*;
+
+#[track_caller]
+fn assert_verdict(id: &str, twist: &Twist, verdict: Verdict) {
+    let report = run("2.x", id, twist);
+    assert_eq!(report.result, verdict, "{id}: {:#?}", report.details());
+}
+
+fn is_message(packet: &Packet, id: u8) -> bool {
+    matches!(packet, Packet::Transfer { write, .. } if write.starts_with(&[0x60, id]))
+}
+
+#[test]
+fn a_poll_that_is_a_tick_late_is_a_warning() {
+    assert_verdict("1A-01", &clock(800.0 / 1001.0), Verdict::Warning);
+}
+
+#[test]
+fn a_source_may_repeat_its_type_while_content_flows() {
+    let repeats = twist(|faulty, port, packet| {
+        // The second acknowledgement is followed by a RepeaterAuth_Stream_Manage, in place of a poll.
+        faulty.memory += u32::from(is_message(packet, 15));
+        if faulty.memory == 2 {
+            clock(2.0)(faulty, port, packet);
+        }
+        match packet {
+            Packet::Transfer { write, read, .. } if faulty.memory == 2 && *write == [0x70] => {
+                faulty.memory += 1;
+                *write = vec![0x60, 16, 0, 0, 1, 0, 1, 0, 0];
+                *read = 2;
+            }
+            _ => {}
+        }
+    });
+    assert_verdict("1B-01", &repeats, Verdict::Pass);
+}
+
+#[test]
+fn a_repeater_may_start_its_output_over_whenever_its_source_starts() {
+    let follows_its_source = twist(|faulty, port, packet| {
+        if port == Input && is_message(packet, 2) {
+            faulty.device.reauthenticate(faulty.now, OUT);
+        }
+    });
+    assert_verdict("3B-02", &follows_its_source, Verdict::Pass);
+
+    let starts_early = twist(move |faulty, port, packet| {
+        faulty.device.set_demand(faulty.now, Demand::of_type(0));
+        follows_its_source(faulty, port, packet);
+    });
+    assert_verdict("3B-02", &starts_early, Verdict::Pass);
+}
+
+#[test]
+fn a_repeater_may_report_a_change_by_asking_for_a_new_session() {
+    let starts_over = reads(Input, Some(0x70), |faulty, status| {
+        let is_ready = status[1] & 4 != 0;
+        if is_ready && faulty.memory == 1 {
+            status.copy_from_slice(&[0, 8]);
+        }
+    });
+    let after_its_first_list = twist(move |faulty, port, packet| {
+        if port == Input && (is_message(packet, 2) || is_message(packet, 15)) {
+            faulty.memory = u32::from(is_message(packet, 15));
+        }
+        starts_over(faulty, port, packet);
+    });
+    for id in ["3C-02", "3C-03"] {
+        assert_verdict(id, &after_its_first_list, Verdict::Warning);
+    }
+}
+
+#[test]
+fn a_repeater_with_no_sink_may_keep_hot_plug_low() {
+    let follows_its_sink = twist(|faulty, port, packet| match packet {
+        Packet::HotPlug(high) if port == Input => *high &= faulty.memory == 1,
+        Packet::HotPlug(high) if port == OUT => faulty.memory = u32::from(*high),
+        _ => {}
+    });
+    for id in ["3C-02", "3C-03"] {
+        assert_verdict(id, &follows_its_sink, Verdict::Pass);
+    }
+}
