@@ -3,8 +3,10 @@
 use hdcp_cipher::v1;
 use hdcp_protocol::video::Frame;
 
+use super::gate::{Gate, flip, paint};
 use super::key_block::KeyBlock;
-use super::{Defects, Gate, bit, flip, paint};
+use super::registers::bit;
+use super::switches::{Defects, Switch, Switches};
 
 const CONTROL: usize = 0x0c / 4;
 const INT_STATUS: usize = 0x18 / 4;
@@ -33,10 +35,11 @@ pub(super) struct Cipher1 {
     xor_in_progress: bool,
     /// A block request, which takes until the status has been read once.
     request: Option<(v1::Authentication, bool)>,
+    pub(super) switches: Switches,
 }
 
 impl Cipher1 {
-    pub(super) fn new(transmitter: bool) -> Self {
+    pub(super) fn new(transmitter: bool, switches: Switches) -> Self {
         Self {
             transmitter,
             registers: [0; WORDS],
@@ -46,6 +49,7 @@ impl Cipher1 {
             frames: 0,
             xor_in_progress: false,
             request: None,
+            switches,
         }
     }
 
@@ -79,7 +83,8 @@ impl Cipher1 {
         let index = offset as usize / 4;
         let rising = value & !self.registers.get(index).unwrap_or(&0);
         match offset {
-            0x0c if bit(value, 31) => *self = Self::new(self.transmitter),
+            0x0c if bit(value, 31) => *self = Self::new(self.transmitter, self.switches),
+            0xc0 if self.switches.has(Switch::NoBlanking) => {}
             0x18 => self.registers[INT_STATUS] &= !value,
             0x08 | 0x0c | 0x14 | 0x20..=0x2c | 0x40 | 0x44 | 0x50 | 0x58..0x70 | 0xbc | 0xc0 => {
                 self.registers[index] = value;
@@ -94,6 +99,21 @@ impl Cipher1 {
             0x2c => self.manage_keys(rising, keys),
             0x50 if bit(rising, 8) => self.begin_request(),
             _ => {}
+        }
+    }
+
+    /// The video driver has asserted the subsystem's resets.
+    pub(super) fn video_reset(&mut self) {
+        self.xor_in_progress = false;
+        if self.switches.has(Switch::ResetsClearKeys) {
+            self.km = 0;
+            self.cipher = None;
+        }
+        if self.switches.has(Switch::ResetsClearCounters) {
+            self.frames = 0;
+        }
+        if self.switches.has(Switch::ResetsClearControl) {
+            *self = Self::new(self.transmitter, self.switches);
         }
     }
 
@@ -161,7 +181,7 @@ impl Cipher1 {
             let (mut stream, ri) = cipher.next_frame();
             flip(frame, &mut stream);
             self.frames += 1;
-            if self.frames.is_multiple_of(128) {
+            if self.frames.is_multiple_of(128) && !self.switches.has(Switch::NoRekeying) {
                 self.registers[RI] = ri.into();
                 self.registers[INT_STATUS] |= 2;
             }

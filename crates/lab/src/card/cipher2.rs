@@ -3,7 +3,9 @@
 use hdcp_cipher::v2::Cipher;
 use hdcp_protocol::video::Frame;
 
-use super::{Gate, bit, flip, paint, set_clear};
+use super::gate::{Gate, flip, paint};
+use super::registers::{bit, set_clear};
+use super::switches::{Switch, Switches};
 
 const RUN: u32 = 0;
 const MODE: u32 = 2;
@@ -20,6 +22,7 @@ pub(super) struct Cipher2 {
     frames: u64,
     /// Made from the keys and the count when next needed.
     cipher: Option<Cipher>,
+    pub(super) switches: Switches,
 }
 
 /// The number whose least significant word comes first, as bytes from the most significant.
@@ -33,10 +36,17 @@ fn value<const N: usize>(words: &[u32]) -> [u8; N] {
 
 impl Cipher2 {
     pub(super) fn read(&self, offset: u32) -> u32 {
+        let has = |switch| self.switches.has(switch);
         match offset {
             0x00 => 0x2200_0100,
             0x40 => self.control,
-            0x4c => u32::from(self.encrypted) << 2,
+            0x4c => u32::from(self.encrypted && !has(Switch::NoEncryptedFlag)) << 2,
+            0x50..0x78 if has(Switch::KeysReadBack) || has(Switch::KeysSurviveZeros) => {
+                self.latched(offset)
+            }
+            // inputCtr between two frames: the frame number lies above 26 bits of data number.
+            0x78 => (self.frames << 26) as u32,
+            0x7c => (self.frames >> 6) as u32,
             _ => 0,
         }
     }
@@ -51,14 +61,41 @@ impl Cipher2 {
     pub(super) fn write(&mut self, offset: u32, value: u32) {
         match offset {
             0x44 | 0x48 => set_clear(&mut self.control, offset - 0x40, value & 0x3f),
+            0x50..0x78 if value == 0 && self.switches.has(Switch::KeysSurviveZeros) => {}
             0x50..0x78 => {
                 self.keys[(offset as usize - 0x50) / 4] = value;
                 self.cipher = None;
             }
             _ => {}
         }
+        if self.switches.has(Switch::NoBlanking) {
+            self.control &= !(1 << BLANK);
+        }
         if !bit(self.control, RUN) {
-            (self.frames, self.cipher, self.encrypted) = (0, None, false);
+            self.encrypted = false;
+            if !self.switches.has(Switch::RunKeepsCounters) {
+                self.zero_counters();
+            }
+        }
+    }
+
+    fn zero_counters(&mut self) {
+        self.frames = 0;
+        self.cipher = None;
+    }
+
+    /// The video driver has asserted the subsystem's resets.
+    pub(super) fn video_reset(&mut self) {
+        self.encrypted = false;
+        if self.switches.has(Switch::ResetsClearKeys) {
+            self.keys = [0; 10];
+            self.cipher = None;
+        }
+        if self.switches.has(Switch::ResetsClearCounters) {
+            self.zero_counters();
+        }
+        if self.switches.has(Switch::ResetsClearControl) {
+            self.write(0x48, u32::MAX);
         }
     }
 

@@ -1,21 +1,17 @@
-//! `hdcp-lab card`: the model between a register socket and a virtual cable.
+//! `hdcp-lab card`.
 
-use std::io;
-use std::os::unix::net::UnixStream;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use hdcp_cipher::{Period, packet};
-use hdcp_hardware::cable::{Packet, Reader, Socket, Source, SourceEvent};
-use hdcp_protocol::video::{Flags, Frame};
-use hdcp_protocol::{Code, Fault};
-use parking_lot::Mutex;
+use hdcp_protocol::Fault;
 
-use super::{Card, Server};
-use crate::FRAME_TIME;
+use super::cabled::CabledCard;
+use super::model::Card;
+use super::switches::Switch;
+use super::video_driver::DriverTask;
 
-const HOT_PLUG_POLL: Duration = Duration::from_millis(5);
+const LOOK: Duration = Duration::from_millis(10);
 
 /// Be a Xilinx card, for a port with `engine = "model:REGISTERS"`.
 #[derive(Debug, clap::Args)]
@@ -29,103 +25,83 @@ pub struct Options {
     /// Be an input, and listen for a source at this cable.
     #[arg(long, value_name = "CABLE", group = "side")]
     input: Option<PathBuf>,
+    /// Run AMD's video driver on the HDMI core, and print each write to a register that is its own.
+    #[arg(long)]
+    video_driver: bool,
+    /// The video driver probes only after this long.
+    #[arg(long, value_name = "MS", requires = "video_driver")]
+    probe_after: Option<u32>,
+    /// The video changes its mode this often.
+    #[arg(long, value_name = "MS", requires = "video_driver")]
+    mode_every: Option<u32>,
+    /// The video driver reads an output's EDID, or replaces an input's, this often.
+    #[arg(long, value_name = "MS", requires = "video_driver")]
+    edid_every: Option<u32>,
+    /// Take the other reading of an unconfirmed fact, or break an assumption.
+    #[arg(long, value_name = "SWITCH,...", value_delimiter = ',')]
+    switch: Vec<Switch>,
 }
 
-/// The video that the model's output scans: a Null packet, and four lines of a ramp.
-pub fn test_picture() -> Frame {
-    let mut frame = Frame::new(Flags::new(false, false, true));
-    frame.push(Period::Island, &packet::null());
-    let ramp: Vec<u8> = (1..=3 * 64).collect();
-    (0..4).for_each(|_| frame.push(Period::Video, &ramp));
-    frame
-}
-
-fn cannot_listen(path: &Path) -> impl FnOnce(io::Error) -> Fault {
-    move |error| {
-        let message = format!("cannot listen at {}: {error}", path.display());
-        Fault::new(Code::InvalidArgument, message)
-            .with_hint("Give a free path of under 108 bytes, in a folder that you can write.")
-    }
+struct Timer {
+    task: DriverTask,
+    period: Duration,
+    due: Instant,
 }
 
 impl Options {
     /// Runs until the program is stopped.
     pub fn run(self) -> Result<(), Fault> {
-        let serve = |card| Server::start(card, &self.registers);
-        if let Some(cable) = self.output {
-            let plug = Source::default();
-            let card = serve(Card::output(Box::new(plug.clone())));
-            run_output(&card.map_err(cannot_listen(&self.registers))?, &plug, cable);
-        } else if let Some(cable) = self.input {
-            let card = serve(Card::input()).map_err(cannot_listen(&self.registers))?;
-            let socket = Socket::listen(&cable).map_err(cannot_listen(&cable))?;
-            while let Ok(source) = socket.accept() {
-                run_input(&card, &source);
+        let prepare = |card: &mut Card| {
+            self.switch.iter().for_each(|&switch| card.turn_on(switch));
+            if self.video_driver {
+                card.add_video_driver();
             }
+            if self.probe_after.is_none() {
+                card.tell_driver(DriverTask::Probe);
+            }
+        };
+        let card = match (&self.output, &self.input) {
+            (Some(cable), _) => CabledCard::output(&self.registers, cable, prepare)?,
+            (None, Some(cable)) => CabledCard::input(&self.registers, cable, prepare)?,
+            (None, None) => return Ok(()),
+        };
+        if self.video_driver {
+            self.run_driver(&card);
         }
-        Ok(())
-    }
-}
-
-fn run_output(card: &Server, plug: &Source, cable: PathBuf) {
-    // The cable's thread must not wait for the card, which may be waiting for the cable.
-    let (levels, changes) = std::sync::mpsc::channel();
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            plug.run(cable, |event| match event {
-                SourceEvent::HotPlug(high) => drop(levels.send(high)),
-                SourceEvent::Failed(fault) => eprintln!("hdcp-lab: {fault}"),
-                _ => {}
-            });
-        });
         loop {
-            let mut frame = test_picture();
-            card.with(|card| {
-                changes.try_iter().for_each(|high| card.set_plugged(high));
-                card.pass_frame(&mut frame);
-                // Sent under the lock, so that frames and DDC keep their order. A failure unplugs.
-                if let Some(mut wire) = plug.wire() {
-                    let _ = Packet::Frame(frame).write_to(&mut wire);
-                }
-            });
-            thread::sleep(FRAME_TIME);
+            thread::park();
         }
-    });
-}
+    }
 
-fn run_input(card: &Server, source: &UnixStream) {
-    let writer = Mutex::new(Some(source));
-    let send = |packet: Packet| {
-        let writer = &mut *writer.lock();
-        writer.take_if(|source| packet.write_to(source).is_err());
-    };
-    card.with(|card| card.set_plugged(true));
-    thread::scope(|scope| {
-        scope.spawn(|| {
-            let mut sent = None;
-            while writer.lock().is_some() {
-                let high = card.with(|card| card.hot_plug());
-                if sent.replace(high) != Some(high) {
-                    send(Packet::HotPlug(high));
-                }
-                thread::sleep(HOT_PLUG_POLL);
-            }
-        });
-        let mut reader = Reader::at_sink(source);
-        while let Ok(packet) = reader.read() {
-            match packet {
-                Packet::Transfer {
-                    address,
-                    write,
-                    read,
-                } => send(Packet::Done(
-                    card.with(|card| card.transfer(address, &write, read.into())),
-                )),
-                Packet::Frame(mut frame) => card.with(|card| card.pass_frame(&mut frame)),
-                _ => {}
-            }
+    fn run_driver(&self, card: &CabledCard) -> ! {
+        if let Some(milliseconds) = self.probe_after {
+            thread::sleep(Duration::from_millis(milliseconds.into()));
+            card.with(|card| card.tell_driver(DriverTask::Probe));
         }
-        *writer.lock() = None;
-    });
-    card.with(|card| card.set_plugged(false));
+        let timer = |task, every: Option<u32>| {
+            let period = Duration::from_millis(every?.into());
+            let due = Instant::now() + period;
+            Some(Timer { task, period, due })
+        };
+        let mut timers = [
+            timer(DriverTask::ChangeMode, self.mode_every),
+            timer(DriverTask::Edid, self.edid_every),
+        ];
+        let mut printed = 0;
+        loop {
+            let report = card.with(|card| card.driver_report()).unwrap_or_default();
+            for violation in &report.violations[printed..] {
+                eprintln!("hdcp-lab: {violation}");
+            }
+            printed = report.violations.len();
+            // A driver that is busy is given no more, so that short periods pile nothing up.
+            for timer in timers.iter_mut().flatten() {
+                if !report.busy && timer.due <= Instant::now() {
+                    card.with(|card| card.tell_driver(timer.task));
+                    timer.due = Instant::now() + timer.period;
+                }
+            }
+            thread::sleep(LOOK);
+        }
+    }
 }

@@ -1,6 +1,7 @@
 //! The HDCP 1.x key management block, with one table.
 
-use super::bit;
+use super::registers::bit;
+use super::switches::{Switch, Switches};
 
 pub(super) struct KeyBlock {
     pub(super) rows: [u64; 41],
@@ -11,6 +12,7 @@ pub(super) struct KeyBlock {
     data: u64,
     /// An access takes until the status has been read once; a write before then is lost.
     busy: bool,
+    pub(super) switches: Switches,
 }
 
 impl Default for KeyBlock {
@@ -22,6 +24,7 @@ impl Default for KeyBlock {
             read_locked: false,
             data: 0,
             busy: false,
+            switches: Switches::default(),
         }
     }
 }
@@ -62,7 +65,9 @@ impl KeyBlock {
 
     fn access(&mut self, row: usize) {
         self.busy = true;
+        let ignored = self.data == 0 && self.switches.has(Switch::KeyTableSurvivesZeros);
         match self.rows.get_mut(row) {
+            Some(_) if ignored => {}
             Some(row) if bit(self.table_control, 0) => *row = self.data,
             Some(row) if bit(self.table_control, 1) && !self.read_locked => self.data = *row,
             _ => self.data = 0,

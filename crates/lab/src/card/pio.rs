@@ -1,6 +1,9 @@
 //! The PIO block of both HDMI cores.
 
-use super::{bit, set_clear};
+use super::registers::{bit, set_clear};
+
+/// The four resets among the outputs, which are active low.
+pub(super) const RESETS: u32 = 1 | 0b111 << 20;
 
 #[derive(Default)]
 pub(super) struct Pio {
@@ -50,6 +53,10 @@ impl Pio {
                 self.events |= latching & 1 << input;
             }
         }
+    }
+
+    pub(super) fn input(&self, number: u32) -> bool {
+        bit(self.inputs, number)
     }
 
     pub(super) fn interrupting(&self) -> bool {

@@ -12,7 +12,7 @@ use hdcp_hardware::cable::Socket;
 use hdcp_hardware::model;
 use parking_lot::Mutex;
 
-use super::Card;
+use super::model::Card;
 
 /// Serves a card until it is dropped, which to a driver is the card's removal.
 pub struct Server {
@@ -57,10 +57,12 @@ fn serve(state: &Mutex<State>, stream: &Arc<UnixStream>) -> io::Result<()> {
                 (&**stream).write_all(&value.to_le_bytes())?;
             }
             (model::WRITE, offset, value) => with(state, |state| state.card.write(offset, value)),
-            (model::INTERRUPTS, ..) if !state.lock().card.defects.no_interrupt => break,
+            (model::INTERRUPTS, ..) if state.lock().card.offers_interrupt() => break,
             _ => return Ok(()),
         }
     }
+    // Tells the driver at once that there is a line.
+    (&**stream).write_all(&0u32.to_ne_bytes())?;
     loop {
         let unmask = word(&mut input);
         with(state, |state| {

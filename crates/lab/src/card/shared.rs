@@ -10,8 +10,8 @@ use std::path::Path;
 use hdcp_hardware::Mapping;
 use hdcp_protocol::video::Frame;
 
-use super::HDCP2;
 use super::cipher2::Cipher2;
+use super::registers::HDCP2;
 
 const SIZE: usize = 0x80;
 

@@ -1,11 +1,12 @@
-//! The HDMI TX core: hot plug and the DDC master.
+//! The HDMI TX core: hot plug, the DDC master and the video mask.
 
 use std::collections::VecDeque;
 
 use hdcp_hardware::Ddc;
 
-use super::pio::Pio;
-use super::{Defects, bit, set_clear};
+use super::pio::{Pio, RESETS};
+use super::registers::{bit, set_clear};
+use super::switches::{Defects, Switch, Switches};
 
 const DONE: u32 = 1 << 3;
 const TIMEOUT: u32 = 1 << 4;
@@ -13,7 +14,12 @@ const ACK: u32 = 1 << 5;
 const FIFO_DEPTH: usize = 16;
 
 pub(super) struct TxCore {
-    pio: Pio,
+    pub(super) pio: Pio,
+    pub(super) switches: Switches,
+    /// The hot-plug pin, and for how many milliseconds it has been so.
+    pin: bool,
+    pin_age: u32,
+    mask: u32,
     sink: Box<dyn Ddc>,
     control: u32,
     flags: u32,
@@ -33,8 +39,16 @@ pub(super) struct TxCore {
 
 impl TxCore {
     pub(super) fn new(sink: Box<dyn Ddc>) -> Self {
+        // Until a video driver is added, firmware is taken to keep the video running.
+        let mut pio = Pio::default();
+        pio.outputs = RESETS;
+        pio.drive(0, true);
         Self {
-            pio: Pio::default(),
+            pio,
+            switches: Switches::default(),
+            pin: false,
+            pin_age: 0,
+            mask: 0,
             sink,
             control: 0,
             flags: 0,
@@ -49,7 +63,30 @@ impl TxCore {
     }
 
     pub(super) fn set_hot_plug(&mut self, high: bool) {
-        self.pio.drive(2, high);
+        if !self.switches.has(Switch::FilteredHotPlug) {
+            self.pio.drive(2, high);
+        } else if high != self.pin {
+            if high && self.pio.input(2) && (50..100).contains(&self.pin_age) {
+                self.toggle_hot_plug();
+            }
+            self.pin_age = 0;
+        }
+        self.pin = high;
+    }
+
+    pub(super) fn tick(&mut self) {
+        self.pin_age = self.pin_age.saturating_add(1);
+        if self.pin_age >= if self.pin { 10 } else { 100 } {
+            self.pio.drive(2, self.pin);
+        }
+    }
+
+    pub(super) fn has_video(&self) -> bool {
+        self.pio.input(0) && self.pio.outputs & RESETS == RESETS
+    }
+
+    pub(super) fn masks_video(&self) -> bool {
+        bit(self.mask, 0)
     }
 
     pub(super) fn toggle_hot_plug(&mut self) {
@@ -74,6 +111,7 @@ impl TxCore {
                     | u32::from(self.data.is_empty()) << 9
                     | (self.data.len().min(FIFO_DEPTH) as u32) << 24
             }
+            0x144 => self.mask,
             0x98 => self.data.pop_front().unwrap_or(0).into(),
             _ => self.pio.read(offset),
         }
@@ -83,7 +121,12 @@ impl TxCore {
         match offset {
             0x84..0x90 => set_clear(&mut self.control, offset - 0x84, value),
             0x90 => self.flags &= !(value & (DONE | TIMEOUT)),
-            0x94 if defects.ddc_times_out => self.flags |= TIMEOUT,
+            0x94 if defects.ddc_times_out || self.switches.has(Switch::OtherDdcTokens) => {
+                self.flags |= TIMEOUT;
+            }
+            0x144..0x150 if !self.switches.has(Switch::NoVideoMask) => {
+                set_clear(&mut self.mask, offset - 0x144, value);
+            }
             // Without a divider the bus has no clock.
             0x94 if defects.ddc_hangs || self.control >> 16 == 0 => self.stuck_entries += 1,
             0x94 => {
