@@ -28,6 +28,9 @@ struct Arguments {
     /// With --check: print the unit's Receiver ID and KSVs, and fail on any published test key
     #[arg(long, requires = "check")]
     production: bool,
+    /// With --check: try what is assumed of each card that no daemon owns. It disturbs the picture, and leaves the card blank
+    #[arg(long, requires = "check")]
+    card_test: bool,
     /// With --check, as root: the user who must be able to read the files [default: hdcpd, for the installed configuration]
     #[arg(long, value_name = "NAME", requires = "check")]
     user: Option<String>,
@@ -64,6 +67,7 @@ pub(crate) fn main() -> ExitCode {
         let findings = check::examine(&check::Request {
             file: &arguments.config,
             production: arguments.production,
+            card_test: arguments.card_test,
             user: arguments.user.as_deref(),
         });
         return check::report(&findings, arguments.json);

@@ -4,6 +4,7 @@ mod bus;
 pub mod cable;
 mod card;
 pub mod edid;
+mod finding;
 mod linux;
 mod parts;
 mod probe;
@@ -11,13 +12,16 @@ mod spec;
 mod wiring;
 mod xilinx;
 
-pub use card::{Layout, Mapping, model};
+pub use card::{Mapping, model};
+pub use finding::Finding;
 pub use linux::SleepWatch;
 #[doc(hidden)]
 pub use linux::kms::{DriverSrm, KernelConnector, Master, Properties, Reading, firmware_srm_paths};
 #[doc(hidden)]
 pub use linux::{CardEvents, ConnectorNews, FoundConnector, FoundDevice, Inventory};
-pub use parts::{Ddc, Engine, EngineStatus, HotPlug, Level, Mailbox, MailboxEvent, Watched};
-pub use probe::Finding;
-pub use spec::{CardAddress, DdcSpec, EngineSpec, GpioLine, HotPlugSpec};
-pub use wiring::{Direction, InputParts, OutputParts, Wiring};
+pub use parts::{
+    Ddc, Engine, EngineStatus, HotPlug, InputParts, Level, Mailbox, MailboxEvent, Watched,
+};
+pub use spec::{CardAddress, DdcSpec, Direction, EngineSpec, GpioLine, HotPlugSpec};
+pub use wiring::{OutputParts, Wiring};
+pub use xilinx::Layout;

@@ -60,13 +60,15 @@ pub struct EngineStatus {
 
 /// A card's cipher. No call waits for a frame.
 pub trait Engine: Send {
-    /// Starts a session with fresh counters. An output stays blank; an input follows its source.
+    /// Starts a session with fresh counters. An output that is clear stays so, and any other is
+    /// blanked; an input follows its source.
     fn load(&mut self, session: &Session) -> Result<(), Fault>;
 
     /// Ends the session and wipes its keys.
     fn unload(&mut self) -> Result<(), Fault>;
 
-    /// Chooses what an output sends. Encrypted content stays blanked until [`Engine::poll`] has seen the cipher running.
+    /// Chooses what an output sends; the counters run on through any change. Encrypted content stays
+    /// blanked until [`Engine::poll`] has seen the cipher running.
     fn set_mode(&mut self, mode: OutputMode) -> Result<(), Fault>;
 
     /// Reads the state, and finishes a pending change of mode.
@@ -82,7 +84,7 @@ pub trait Engine: Send {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum MailboxEvent {
-    /// A source is attached, or no longer.
+    /// A source is attached, or no longer. It also comes again when a source must start over.
     Cable(bool),
     /// The source used the HDCP port.
     Port(PortEvent),
@@ -102,4 +104,13 @@ pub trait Mailbox: Watched {
 
     /// Drives the hot-plug line.
     fn set_hot_plug(&mut self, high: bool) -> Result<(), Fault>;
+}
+
+/// The parts of a card's input. Each opens the card when first used.
+#[non_exhaustive]
+pub struct InputParts {
+    /// The HDCP port and the hot-plug line. It keeps Ri' up to date by itself.
+    pub mailbox: Box<dyn Mailbox>,
+    /// The cipher. Dropping it wipes the card's keys.
+    pub engine: Box<dyn Engine>,
 }

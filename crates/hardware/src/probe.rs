@@ -4,26 +4,14 @@ use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
 use hdcp_protocol::port::{self, TransferError, offset};
-use hdcp_protocol::{Code, Fault, ReceiverId};
+use hdcp_protocol::{Code, DeviceKeys, Fault, ReceiverId};
 
 use crate::edid::{self, Sink};
 use crate::linux::{Connector, GpioHotPlug, I2cBus, Root, kms};
-use crate::{Ddc, DdcSpec, Direction, HotPlugSpec, Wiring, xilinx};
+use crate::{Ddc, DdcSpec, Direction, EngineSpec, Finding, HotPlugSpec, Wiring};
 
 /// The size of AKE_Send_Cert, the longest message.
 const CERTIFICATE: usize = 534;
-
-/// One thing that a probe found.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Finding {
-    /// Something that is in order.
-    Good(String),
-    /// Something that may pass, or may not matter, such as a display that is off.
-    Warning(Fault),
-    /// Something that keeps the port from working.
-    Problem(Fault),
-}
 
 impl Wiring {
     /// Examines the bus, the hot-plug source, the card and the sink, with the caller's permissions.
@@ -41,10 +29,26 @@ impl Wiring {
             ddc => I2cBus::new(Root::real(), ddc)
                 .is_some_and(|bus| report.step(|report| report.adapter(&bus))),
         };
-        if bus_is_free && let Some(mut ddc) = self.bus(self.card().as_ref()) {
+        if bus_is_free && let Some(mut ddc) = self.bus(self.card().as_deref()) {
             report.step(|report| report.sink(ddc.as_mut()).map(|()| true));
         }
+        let is_i2c = matches!(self.ddc, DdcSpec::I2c(_) | DdcSpec::Drm(_));
+        if is_i2c && self.engine == EngineSpec::Software {
+            let message = format!(
+                "{} carries no video, so the software engine encrypts nothing until a frame ring is open",
+                self.ddc
+            );
+            report.warn(Fault::new(Code::NoVideo, message));
+        }
         report.0
+    }
+
+    /// Tries what the drivers assume of a card that no daemon owns, given the port's HDCP 1 keys if
+    /// it has any. The card is left as [`Wiring::blank`] leaves it. Without a card it finds nothing.
+    #[doc(hidden)]
+    pub fn test_card(&self, keys: Option<DeviceKeys>) -> Vec<Finding> {
+        let findings = self.card().map(|card| card.try_assumptions(keys));
+        findings.unwrap_or_default()
     }
 }
 
@@ -72,13 +76,7 @@ impl Report {
         let Some(card) = wiring.card() else {
             return Ok(false);
         };
-        let attached = card.look()?;
-        xilinx::identify(&attached, wiring.direction)?;
-        let places: Vec<_> = card.plan.places.iter().map(ToString::to_string).collect();
-        let owned = attached.has_another_owner();
-        let owner = if owned { "; a daemon owns it" } else { "" };
-        self.good(format!("{} has {}{owner}", card.address, places.join(", ")));
-        Ok(!owned)
+        card.examine(&mut self.0)
     }
 
     fn hot_plug(&mut self, source: Option<&HotPlugSpec>) -> Result<bool, Fault> {
@@ -184,7 +182,14 @@ impl Report {
 
     fn sink(&mut self, ddc: &mut dyn Ddc) -> Result<(), Fault> {
         // An adapter refuses what is over its limit before it touches the bus, sink or no sink.
-        answered(ddc.transfer(edid::ADDRESS, &[0], &mut [0; CERTIFICATE]))?;
+        if let Err(fault) = answered(ddc.transfer(edid::ADDRESS, &[0], &mut [0; CERTIFICATE])) {
+            // What is left may still be enough for HDCP 1.4, so the sink is described.
+            let is_limit = fault.code == Code::BusUnsupported;
+            self.0.push(Finding::Problem(fault));
+            if !is_limit {
+                return Ok(());
+            }
+        }
         let edid = answered(edid::read(ddc)).unwrap_or_else(|fault| {
             self.warn(fault);
             None

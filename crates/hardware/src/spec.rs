@@ -7,6 +7,16 @@ use std::str::FromStr;
 use hdcp_protocol::{Code, Fault};
 use serde::Deserialize;
 
+/// Which way pictures pass through a port.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Direction {
+    /// A transmitter.
+    Output,
+    /// A receiver, or a repeater's upstream side.
+    Input,
+}
+
 /// The value of `ddc`.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]

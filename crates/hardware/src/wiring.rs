@@ -1,25 +1,16 @@
 //! From a port's config to its parts.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use hdcp_protocol::{Code, DeviceKeys, Fault, Version};
 
 use crate::bus::Controller;
-use crate::card::{Card, Layout};
+use crate::card::{CardDriver, CardUse};
 use crate::linux::{ConnectorHotPlug, GpioHotPlug, I2cBus, Root};
-use crate::xilinx::{self, DdcMaster, InputEngine, OutputEngine, RxMailbox, TxHotPlug};
-use crate::{CardAddress, Ddc, DdcSpec, Engine, EngineSpec, HotPlug, HotPlugSpec, Mailbox};
-
-/// Which way pictures pass through a port.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Direction {
-    /// A transmitter.
-    Output,
-    /// A receiver, or a repeater's upstream side.
-    Input,
-}
+use crate::xilinx::{self, Layout};
+use crate::{
+    CardAddress, Ddc, DdcSpec, Direction, Engine, EngineSpec, HotPlug, HotPlugSpec, InputParts,
+};
 
 /// A port's devices, known to fit together. Making one touches no device.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,15 +31,6 @@ pub struct OutputParts {
     pub hot_plug: Option<Box<dyn HotPlug>>,
     /// `None` for the software engine. Dropping it blanks the card and wipes its keys.
     pub engine: Option<Box<dyn Engine>>,
-}
-
-/// The parts of a card's input. Each opens the card when first used.
-#[non_exhaustive]
-pub struct InputParts {
-    /// The HDCP port and the hot-plug line. It keeps Ri' up to date by itself.
-    pub mailbox: Box<dyn Mailbox>,
-    /// The cipher. Dropping it wipes the card's keys.
-    pub engine: Box<dyn Engine>,
 }
 
 fn misfit(message: &str, hint: &'static str) -> Result<Wiring, Fault> {
@@ -112,9 +94,7 @@ impl Wiring {
             layout: layout.unwrap_or_default(),
         };
         if let EngineSpec::Card(address) = &wiring.engine {
-            wiring
-                .layout
-                .check(direction, wiring.uses_hdmi_core(), address)?;
+            wiring.layout.check(wiring.card_use(), address)?;
         }
         Ok(wiring)
     }
@@ -163,7 +143,11 @@ impl Wiring {
 
     /// Whether the port withholds content whenever protection is wanted and not in force.
     pub fn fails_closed(&self) -> bool {
-        self.engine != EngineSpec::Kernel
+        match self.engine {
+            EngineSpec::Software => true,
+            EngineSpec::Card(_) => self.layout.fails_closed(self.direction),
+            EngineSpec::Kernel => false,
+        }
     }
 
     /// Whether the card is a program behind a socket, which must be given no production key.
@@ -182,57 +166,53 @@ impl Wiring {
         }
         let card = self.card();
         OutputParts {
-            ddc: self.bus(card.as_ref()),
+            ddc: self.bus(card.as_deref()),
             hot_plug: match &self.hot_plug {
                 Some(HotPlugSpec::Drm(name)) => {
                     Some(Box::new(ConnectorHotPlug::new(Root::real(), name)))
                 }
                 Some(HotPlugSpec::Gpio(line)) => Some(Box::new(GpioHotPlug::new(line.clone()))),
-                Some(HotPlugSpec::Card) => {
-                    (card.clone()).map(|card| Box::new(TxHotPlug::new(card)) as _)
-                }
+                Some(HotPlugSpec::Card) => card.as_ref().map(|card| card.hot_plug()),
                 Some(HotPlugSpec::Poll) | None => None,
             },
-            engine: card.map(|card| Box::new(OutputEngine::new(card, keys)) as _),
+            engine: card.map(|card| card.output_engine(keys)),
         }
     }
 
     /// The parts of an input that serves `edid`; `None` on a cable.
     pub fn input(&self, keys: Option<DeviceKeys>, edid: Vec<u8>) -> Option<InputParts> {
-        let card = self.card()?;
-        let ri_is_current = Arc::default();
-        Some(InputParts {
-            mailbox: Box::new(RxMailbox::new(
-                card.clone(),
-                edid,
-                Arc::clone(&ri_is_current),
-            )),
-            engine: Box::new(InputEngine::new(card, keys, ri_is_current)),
-        })
+        Some(self.card()?.input(keys, edid))
     }
 
-    /// Makes safe a card that its daemon has left: an output is blanked, an input unplugged, and
+    /// Makes safe a card that its daemon has left: an output is blanked, an input closes its port, and
     /// the keys are wiped. A card that has an owner is refused; without a card it does nothing.
     pub fn blank(&self) -> Result<(), Fault> {
-        self.card().map_or(Ok(()), |card| xilinx::make_safe(&card))
+        self.card().map_or(Ok(()), |card| card.make_safe())
     }
 
-    pub(crate) fn bus(&self, card: Option<&Arc<Card>>) -> Option<Box<dyn Ddc>> {
+    pub(crate) fn bus(&self, card: Option<&dyn CardDriver>) -> Option<Box<dyn Ddc>> {
         Some(match &self.ddc {
-            DdcSpec::Card => Box::new(Controller(DdcMaster::new(card?.clone()))),
+            DdcSpec::Card => card?.bus(),
             ddc => Box::new(Controller(I2cBus::new(Root::real(), ddc)?)),
         })
     }
 
-    pub(crate) fn card(&self) -> Option<Arc<Card>> {
+    pub(crate) fn card(&self) -> Option<Box<dyn CardDriver>> {
         let EngineSpec::Card(address) = &self.engine else {
             return None;
         };
-        let plan = self.layout.plan(self.direction, self.uses_hdmi_core());
-        Some(Arc::new(Card::new(Root::real(), address.clone(), plan)))
+        Some(xilinx::driver(
+            Root::real(),
+            address,
+            &self.layout,
+            self.card_use(),
+        ))
     }
 
-    fn uses_hdmi_core(&self) -> bool {
-        self.ddc == DdcSpec::Card || self.hot_plug == Some(HotPlugSpec::Card)
+    fn card_use(&self) -> CardUse {
+        CardUse {
+            direction: self.direction,
+            ddc_or_hot_plug: self.ddc == DdcSpec::Card || self.hot_plug == Some(HotPlugSpec::Card),
+        }
     }
 }

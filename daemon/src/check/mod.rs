@@ -17,6 +17,7 @@ use crate::config::{Config, PortConfig};
 pub(crate) struct Request<'a> {
     pub(crate) file: &'a Path,
     pub(crate) production: bool,
+    pub(crate) card_test: bool,
     pub(crate) user: Option<&'a str>,
 }
 
@@ -51,9 +52,23 @@ pub(crate) fn examine(request: &Request<'_>) -> Findings {
             Some(problem) => findings.add(&port.name, [problem]),
             None => findings.add(&port.name, port.wiring.probe()),
         }
+        if request.card_test {
+            findings.add(&port.name, test_card(port));
+        }
+    }
+    let has_card = |port: &PortConfig| matches!(port.wiring.engine(), EngineSpec::Card(_));
+    if request.card_test && !config.ports.iter().any(has_card) {
+        let fault = Fault::new(Code::NotFound, "no port has a card to test")
+            .with_hint("--card-test tries each port whose `engine` names a card.");
+        findings.add("config", [Finding::Warning(fault)]);
     }
     findings.add("access", user::examine(request.file, request.user, &config));
     findings
+}
+
+/// Only an output's trials need keys, and only where the card has a key store of its own.
+fn test_card(port: &PortConfig) -> Vec<Finding> {
+    port.wiring.test_card(port.keys.hdcp1_transmitter.clone())
 }
 
 fn subject_of(fault: &Fault) -> &'static str {

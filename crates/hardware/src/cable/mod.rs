@@ -10,6 +10,3 @@ pub use source::{Plug, PlugEvent, Wire};
 // The released names. Unlike a type alias, a re-export also lets a program import the variants.
 #[doc(hidden)]
 pub use source::{Plug as Source, PlugEvent as SourceEvent};
-
-const EDID_ADDRESS: u8 = 0x50;
-const SEGMENT_ADDRESS: u8 = 0x30;

@@ -11,7 +11,7 @@ use nix::sys::socket::{
     AddressFamily, Shutdown, SockFlag, SockType, UnixAddr, connect, shutdown, socket,
 };
 
-use super::{EDID_ADDRESS, SEGMENT_ADDRESS};
+use crate::edid::{ADDRESS as EDID_ADDRESS, SEGMENT_ADDRESS};
 
 /// A listening Unix socket that takes the place of a dead one, and cleans up after itself.
 #[derive(Debug)]

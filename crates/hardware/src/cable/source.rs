@@ -13,9 +13,10 @@ use hdcp_protocol::{Code, Fault};
 use nix::libc::{self, c_int};
 use parking_lot::{Condvar, FairMutex, FairMutexGuard, Mutex};
 
+use super::packet::{Packet, Reader};
 use super::sink::connect_now;
-use super::{EDID_ADDRESS, Packet, Reader, SEGMENT_ADDRESS};
 use crate::Ddc;
+use crate::edid::{ADDRESS as EDID_ADDRESS, SEGMENT_ADDRESS};
 
 const RECONNECT: Duration = Duration::from_millis(100);
 /// For a transfer to get the wire, and again for its answer.

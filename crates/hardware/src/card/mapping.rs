@@ -6,6 +6,19 @@ use std::io;
 
 use memmap2::{MmapOptions, MmapRaw};
 
+/// Keeps register accesses in order, also between blocks. Volatile binds only the compiler, and ARM
+/// may reorder accesses to different peripherals.
+fn barrier() {
+    // A fence reaches only the other processors here, and a device lies outside their domain.
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: the instruction only orders memory accesses.
+    unsafe {
+        std::arch::asm!("dmb osh", options(nostack, preserves_flags));
+    }
+    #[cfg(not(target_arch = "aarch64"))]
+    std::sync::atomic::fence(std::sync::atomic::Ordering::SeqCst);
+}
+
 /// Device memory, shared with whoever else maps it.
 pub struct Mapping(MmapRaw);
 
@@ -24,13 +37,17 @@ impl Mapping {
     /// The little-endian word at `offset`; `None` if that is unaligned or outside.
     pub fn read(&self, offset: usize) -> Option<u32> {
         let word = self.word(offset)?;
+        barrier();
         // SAFETY: the word is aligned and inside the mapping, to which no reference is ever made.
-        Some(u32::from_le(unsafe { word.read_volatile() }))
+        let value = unsafe { word.read_volatile() };
+        barrier();
+        Some(u32::from_le(value))
     }
 
     /// Writes the little-endian word at `offset`; `None` if that is unaligned or outside.
     pub fn write(&self, offset: usize, value: u32) -> Option<()> {
         let word = self.word(offset)?;
+        barrier();
         // SAFETY: as in `read`.
         unsafe { word.write_volatile(value.to_le()) };
         Some(())

@@ -15,12 +15,15 @@ pub const READ: u32 = 1;
 /// Not answered.
 pub const WRITE: u32 = 2;
 /// From here on the connection carries interrupts, as `/dev/uioN` does: the word 1 unmasks the
-/// line, and each interrupt masks it and sends the count. A card without any closes the connection.
+/// line, and each interrupt masks it and sends the count. A card without any closes the connection,
+/// and one that has a line may say so by sending a word at once.
 pub const INTERRUPTS: u32 = 3;
 /// The size of the address space.
 pub const SIZE: u32 = 0x10_0000;
 
 const PATIENCE: Duration = Duration::from_secs(5);
+/// A card that has neither spoken nor hung up by then has an interrupt line.
+const REFUSAL: Duration = Duration::from_millis(250);
 
 /// The lock file that belongs to a socket.
 pub fn lock_path(socket: &Path) -> PathBuf {
@@ -38,6 +41,17 @@ pub(super) fn connect(path: &Path) -> io::Result<UnixStream> {
         &UnixAddr::new(path)?,
     )?;
     Ok(stream)
+}
+
+/// A non-blocking connection that carries interrupts.
+pub(super) fn open_interrupt(path: &Path) -> io::Result<UnixStream> {
+    let mut stream = connect(path)?;
+    send(&stream, [INTERRUPTS, 0, 0])?;
+    stream.set_read_timeout(Some(REFUSAL))?;
+    match stream.read_exact(&mut [0; 4]) {
+        Err(error) if error.kind() != io::ErrorKind::WouldBlock => Err(error),
+        _ => stream.set_nonblocking(true).map(|()| stream),
+    }
 }
 
 pub(super) fn send(mut stream: &UnixStream, request: [u32; 3]) -> io::Result<()> {

@@ -12,11 +12,13 @@ use hdcp_protocol::{Code, Fault};
 use nix::unistd::{SysconfVar, sysconf};
 use parking_lot::Mutex;
 
-use super::{Mapping, Place, model};
+use super::mapping::Mapping;
+use super::model;
+use super::place::Place;
+use super::uio::Uio;
 use crate::CardAddress;
-use crate::linux::{Root, attribute, choices, open_fault};
+use crate::linux::{Root, attribute, open_fault};
 
-const UIO_CLASS: &str = "sys/class/uio";
 /// The maps of one UIO device share a node, so each has its own stretch of the node's lock space.
 const UIO_LOCK_STRIDE: u32 = 1 << 28;
 
@@ -49,7 +51,8 @@ fn open(path: &Path, udev_match: &str) -> Result<File, Fault> {
 }
 
 fn map(file: &File, path: &Path, start: u64, length: u64) -> Result<Mapping, Fault> {
-    Mapping::new(file, start, length as usize).map_err(|error| {
+    let length = usize::try_from(length).map_err(|_| std::io::ErrorKind::FileTooLarge.into());
+    (length.and_then(|length| Mapping::new(file, start, length))).map_err(|error| {
         absent(format!("cannot map {}: {error}", path.display())).with_hint(
             "It must be a memory range that no driver holds exclusively. Kernel lockdown forbids mapping a BAR: use UIO there.",
         )
@@ -58,29 +61,6 @@ fn map(file: &File, path: &Path, start: u64, length: u64) -> Result<Mapping, Fau
 
 fn inode(path: &Path) -> Option<u64> {
     fs::metadata(path).ok().map(|metadata| metadata.ino())
-}
-
-/// The node's number depends on probe order, so it is found by name. A device-tree unit address
-/// (`@a0000000`) is needed only to tell twins apart.
-fn find_uio(root: &Root, wanted: &str) -> Result<(String, String), Fault> {
-    let name = |node: &String| attribute(root.join(UIO_CLASS).join(node).join("name")).ok();
-    let nodes = root.list(UIO_CLASS).into_iter();
-    let all: Vec<_> = nodes
-        .filter_map(|node| Some((name(&node)?, node)))
-        .collect();
-    let mut found = all
-        .iter()
-        .filter(|(name, _)| name == wanted || name.split('@').next() == Some(wanted));
-    let how_many = match (found.next(), found.next()) {
-        (Some(only), None) => return Ok(only.clone()),
-        (None, _) => "no",
-        _ => "more than one",
-    };
-    let names: Vec<_> = all.into_iter().map(|(name, _)| name).collect();
-    Err(absent(format!(
-        "{how_many} UIO device has that name; {}",
-        choices(&names)
-    )))
 }
 
 impl Window {
@@ -106,12 +86,9 @@ impl Window {
     }
 
     fn uio(root: &Root, name: &str, index: u8) -> Result<Self, Fault> {
-        let (name, node) = find_uio(root, name)?;
-        let folder = root.join(format!("{UIO_CLASS}/{node}/maps/map{index}"));
-        let number = |file: &str| {
-            let text = attribute(folder.join(file)).ok()?;
-            u64::from_str_radix(text.strip_prefix("0x")?, 16).ok()
-        };
+        let uio = Uio::find(root, name)?;
+        let Uio { name, node, .. } = &uio;
+        let number = |file| uio.map_number(index, file);
         let (length, skip) = (number("size").zip(number("offset")))
             .ok_or_else(|| absent(format!("{node} has no map {index}")))?;
         let path = root.join("dev").join(node);
@@ -213,9 +190,7 @@ impl Window {
             }
             Access::Pci(_) => None,
             Access::Model(_) => {
-                let stream = model::connect(&self.path).ok()?;
-                model::send(&stream, [model::INTERRUPTS, 0, 0]).ok()?;
-                stream.set_nonblocking(true).ok()?;
+                let stream = model::open_interrupt(&self.path).ok()?;
                 Some(OwnedFd::from(stream).into())
             }
         }
@@ -238,7 +213,7 @@ mod tests {
     use super::*;
 
     fn add_uio(root: &Root, node: &str, name: &str) {
-        let folder = root.join(UIO_CLASS).join(node);
+        let folder = root.join("sys/class/uio").join(node);
         fs::create_dir_all(folder.join("maps/map1")).unwrap();
         fs::write(folder.join("name"), format!("{name}\n")).unwrap();
         fs::write(folder.join("maps/map1/size"), "0x0000000000001000\n").unwrap();

@@ -25,6 +25,8 @@ use crate::bus::{Bus, Message};
 const I2C_MAJOR: u64 = 89;
 /// The most that i2c-dev takes in one message.
 const MAX_LENGTH: usize = 8192;
+/// The limit of `i2c-xiic` in Linux 6.1.
+const XIIC_MAX_READ: usize = 255;
 /// After this much silence no locality check is under way, so a DRM query delays nothing.
 const QUIET: Duration = Duration::from_millis(100);
 
@@ -46,6 +48,7 @@ struct Known {
     _mark: Option<File>,
     kernel_hdcp: KernelHdcpWatch,
     last_transfer: Option<Instant>,
+    has_explained_eio: bool,
 }
 
 #[derive(PartialEq)]
@@ -119,6 +122,7 @@ impl I2cBus {
             _mark: mark.filter(|file| lock(file, Lock::Shared, 0..1).is_ok()),
             kernel_hdcp: KernelHdcpWatch::default(),
             last_transfer: None,
+            has_explained_eio: false,
         }
     }
 
@@ -162,7 +166,12 @@ impl Bus for I2cBus {
         let wanted = messages.len();
         let done = bus.transfer(&mut messages);
         known.last_transfer = Some(Instant::now());
-        adapter.judge(done.map_err(|error| errno(&error.into())), wanted, longest)
+        let done = done.map_err(|error| errno(&error.into()));
+        if done == Err(Errno::EIO) && !std::mem::replace(&mut known.has_explained_eio, true) {
+            let problem = "reports EIO, which is taken to mean that nobody acknowledged";
+            tracing::info!("{}", adapter.fault(Code::BusError, problem).message);
+        }
+        adapter.judge(done, wanted, longest)
     }
 }
 
@@ -232,6 +241,16 @@ impl Adapter {
     fn sort(&self, errno: Errno, longest: usize) -> TransferError {
         let (code, problem) = match errno {
             Errno::ENXIO | Errno::EREMOTEIO => return TransferError::Nack,
+            // xiic and amdgpu have no other word for a NACK, and others use it for one on data.
+            Errno::EIO => return TransferError::Nack,
+            Errno::EOPNOTSUPP if self.name.starts_with("xiic-i2c") && longest > XIIC_MAX_READ => {
+                let problem = format!(
+                    "reads at most {XIIC_MAX_READ} bytes at a time under this kernel, not {longest}"
+                );
+                return TransferError::Bus(self.fault(Code::BusUnsupported, &problem).with_hint(
+                    r#"HDCP 2 needs 534. Use a kernel whose i2c-xiic lacks the limit or another adapter, or set `version = "1.4"`."#,
+                ));
+            }
             Errno::EOPNOTSUPP => (
                 Code::BusUnsupported,
                 format!("has a limit that forbids a transfer of {longest} bytes"),
@@ -287,11 +306,16 @@ mod tests {
             other => panic!("{done:?} gave {other:?}"),
         };
         assert_eq!(adapter.judge(Ok(2), 2, 534), Ok(()));
-        for nack in [Ok(0), Err(Errno::ENXIO), Err(Errno::EREMOTEIO)] {
+        for nack in [
+            Ok(0),
+            Err(Errno::ENXIO),
+            Err(Errno::EREMOTEIO),
+            Err(Errno::EIO),
+        ] {
             assert_eq!(adapter.judge(nack, 2, 534), Err(TransferError::Nack));
         }
         assert_eq!(fault(Ok(1)).code, Code::BusError);
-        for transient in [Errno::EIO, Errno::EAGAIN, Errno::ETIMEDOUT, Errno::EBUSY] {
+        for transient in [Errno::EPROTO, Errno::EAGAIN, Errno::ETIMEDOUT, Errno::EBUSY] {
             assert_eq!(fault(Err(transient)).code, Code::BusError);
         }
         assert_eq!(fault(Err(Errno::ESHUTDOWN)).code, Code::Suspended);
@@ -299,6 +323,15 @@ mod tests {
         let limit = fault(Err(Errno::EOPNOTSUPP));
         assert_eq!(limit.code, Code::BusUnsupported);
         assert!(limit.message.contains("NVIDIA") && limit.message.contains("534"));
+
+        let xiic = Adapter {
+            name: "xiic-i2c a0010000.i2c".into(),
+            ..adapter
+        };
+        let Err(TransferError::Bus(limit)) = xiic.judge(Err(Errno::EOPNOTSUPP), 2, 534) else {
+            panic!("no fault");
+        };
+        assert!(limit.message.contains("at most 255 bytes"), "{limit}");
     }
 
     #[test]

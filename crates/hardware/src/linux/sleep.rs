@@ -90,7 +90,9 @@ fn suspend_count() -> Option<u64> {
 
 /// The timer is not meant to expire: the kernel cancels it when the wall clock jumps, as on resume.
 fn arm(timer: &TimerFd) -> nix::Result<()> {
-    let tomorrow = ClockId::CLOCK_REALTIME.now()? + TimeSpec::new(86_400, 0);
+    // A 32-bit time_t ends in 2038.
+    let now = ClockId::CLOCK_REALTIME.now()?.tv_sec();
+    let tomorrow = TimeSpec::new(now.saturating_add(86_400), 0);
     let flags = TimerSetTimeFlags::TFD_TIMER_ABSTIME | TimerSetTimeFlags::TFD_TIMER_CANCEL_ON_SET;
     timer.set(Expiration::OneShot(tomorrow), flags)
 }

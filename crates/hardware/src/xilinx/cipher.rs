@@ -1,13 +1,10 @@
-//! A card's one or two cipher cores, which the picture passes in series.
+//! What the engines need of a cipher core.
 
-use hdcp_protocol::{Code, DeviceKeys, Fault, Session, Version};
+use hdcp_protocol::{Code, Fault, Session};
 
-use super::cipher1::Cipher1;
-use super::cipher2::Cipher2;
-use crate::card::{Attached, Block, Core};
-use crate::{Direction, EngineStatus};
+use crate::EngineStatus;
+use crate::card::Core;
 
-/// What the engines need of a cipher core.
 pub(super) trait Cipher: Send {
     /// Puts the core in the picture's path, where it can blank. It does not disturb a running core.
     fn enable(&mut self) -> Result<(), Fault>;
@@ -31,104 +28,28 @@ pub(super) trait Cipher: Send {
         Ok(())
     }
 
-    /// Fails if the core no longer has the settings that it was given.
+    /// Blanks and stops encrypting, and waits for neither: a core in reset may take nothing.
+    fn withhold_without_waiting(&mut self) -> Result<(), Fault>;
+
+    /// Whether the core still has the settings that it was given.
+    fn is_as_set(&self) -> Result<bool, Fault>;
+
+    fn forget_settings(&mut self);
+
     fn status(&mut self) -> Result<EngineStatus, Fault>;
+
+    fn core(&self) -> &Core;
 }
 
-pub(super) struct Ciphers {
-    cores: Vec<(Version, Box<dyn Cipher>)>,
-    /// The index of the core that has a session.
-    loaded: Option<usize>,
+/// For a core that `cores` lists as `name`, where something else answers.
+pub(super) fn not_there(core: &Core, name: &str, problem: &str) -> Fault {
+    let problem = format!("{problem}, although `cores` lists {name:?}");
+    core.fault(Code::CardInvalid, problem).with_hint(format!(
+        "If the FPGA design has no such core, take {name:?} out of `cores` in `[port.card]`. If it has, correct its offset there."
+    ))
 }
 
-impl Ciphers {
-    /// Identifies the cores, and writes nothing.
-    pub(super) fn find(
-        card: &Attached,
-        direction: Direction,
-        keys: Option<&DeviceKeys>,
-    ) -> Result<Self, Fault> {
-        let mut cores: Vec<(Version, Box<dyn Cipher>)> = Vec::new();
-        if let Some(core) = card.core(Block::Hdcp2) {
-            cores.push((Version::V2, Box::new(Cipher2::new(core, direction)?)));
-        }
-        if let Some(core) = card.core(Block::Hdcp1) {
-            let cipher = Cipher1::new(core, direction, keys.cloned())?;
-            cores.push((Version::V1, Box::new(cipher)));
-        }
-        Ok(Self {
-            cores,
-            loaded: None,
-        })
-    }
-
-    /// Tries every core even if one fails, since any one of them can keep the picture dark.
-    pub(super) fn each(
-        &mut self,
-        mut step: impl FnMut(&mut dyn Cipher) -> Result<(), Fault>,
-    ) -> Result<(), Fault> {
-        let results = self.cores.iter_mut().map(|(_, core)| step(core.as_mut()));
-        results.fold(Ok(()), Result::and)
-    }
-
-    /// Blanks, and only then stops encrypting.
-    pub(super) fn withhold(&mut self) -> Result<(), Fault> {
-        self.each(|cipher| cipher.set_blank(true).and_then(|()| cipher.enable()))?;
-        self.each(|cipher| cipher.set_encrypt(false))
-    }
-
-    pub(super) fn load(&mut self, session: &Session) -> Result<(), Fault> {
-        let version = match session {
-            Session::V1(_) => Version::V1,
-            _ => Version::V2,
-        };
-        let index = self.cores.iter().position(|(its, _)| *its == version);
-        let index = index.ok_or_else(|| {
-            let message = format!("the card has no cipher core for HDCP {version}");
-            Fault::new(Code::NotSupported, message)
-                .with_hint("If it has one, add it to `cores` in `[port.card]`.")
-        })?;
-        self.cores[index].1.load(session)?;
-        self.loaded = Some(index);
-        Ok(())
-    }
-
-    pub(super) fn loaded(&mut self) -> Option<&mut dyn Cipher> {
-        Some(self.cores[self.loaded?].1.as_mut())
-    }
-
-    /// Takes the cores that have no session out of the picture's path.
-    pub(super) fn bypass_others(&mut self) -> Result<(), Fault> {
-        let others = self.cores.iter_mut().enumerate();
-        others
-            .filter(|(index, _)| Some(*index) != self.loaded)
-            .try_for_each(|(_, (_, core))| core.set_blank(false).and_then(|()| core.bypass()))
-    }
-
-    pub(super) fn wipe(&mut self) -> Result<(), Fault> {
-        self.loaded = None;
-        self.each(|cipher| cipher.wipe())
-    }
-
-    pub(super) fn forget_all(&mut self) -> Result<(), Fault> {
-        let wiped = self.wipe();
-        wiped.and(self.each(|cipher| cipher.forget_device_keys()))
-    }
-
-    /// The loaded core's status. Every core is read, so that a loss shows without a session too.
-    pub(super) fn status(&mut self) -> Result<EngineStatus, Fault> {
-        let mut found = EngineStatus::default();
-        for (index, (_, core)) in self.cores.iter_mut().enumerate() {
-            let status = core.status()?;
-            if Some(index) == self.loaded {
-                found = status;
-            }
-        }
-        Ok(found)
-    }
-}
-
-/// For a session of the wrong version, which [`Ciphers::load`] never hands to a core.
+/// For a session of the wrong version, which is never handed to a core.
 pub(super) fn wrong_version(core: &Core) -> Fault {
     core.fault(Code::NotSupported, "cannot run a session of this version")
 }

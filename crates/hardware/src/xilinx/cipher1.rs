@@ -5,9 +5,10 @@ use std::time::{Duration, Instant};
 
 use hdcp_protocol::{An, Code, DeviceKeys, Fault, ReceiverId, Session};
 
-use super::cipher::{Cipher, wrong_version};
+use super::cipher::{Cipher, not_there, wrong_version};
 use super::key_block::KeyBlock;
-use crate::card::{Block, Core};
+use super::layout::KEYS;
+use crate::card::Core;
 use crate::{Direction, EngineStatus};
 
 const VERSION: u32 = 0x00;
@@ -58,6 +59,7 @@ pub(super) struct Cipher1 {
     keys_installed: bool,
     /// What this driver last set, once it has.
     enabled: Option<bool>,
+    blank: Option<bool>,
     ri: Option<u16>,
     settled_at: Instant,
 }
@@ -86,15 +88,16 @@ impl Cipher1 {
             let problem = format!(
                 "is no HDCP 1.x cipher for an HDMI {role}: VERSION is {version:#x} and TYPE {kind:#x}"
             );
-            return Err(core.fault(Code::CardInvalid, problem));
+            return Err(not_there(&core, "hdcp1", &problem));
         }
         Ok(Self {
-            key_block: core.card.core(Block::Keys).map(KeyBlock::new).transpose()?,
+            key_block: core.card.core(KEYS).map(KeyBlock::new).transpose()?,
             core,
             direction,
             keys,
             keys_installed: false,
             enabled: None,
+            blank: None,
             ri: None,
             settled_at: Instant::now(),
         })
@@ -120,6 +123,16 @@ impl Cipher1 {
         thread::sleep(self.settled_at.saturating_duration_since(Instant::now()));
     }
 
+    /// The KSV that the key store gives the core, which must be enabled.
+    pub(super) fn local_ksv(&self) -> Result<u64, Fault> {
+        let core = &self.core;
+        core.pulse(KEYMGMT_CONTROL, ABORT_KM)?;
+        core.pulse(KEYMGMT_CONTROL, LOAD_KSV)?;
+        let step = "get its KSV from the key store";
+        core.wait(KEYMGMT_STATUS, KSV_READY, KSV_READY, step)?;
+        Ok(u64::from(core.read(KSV_LOCAL_H)? & 0xff) << 32 | u64::from(core.read(KSV_LOCAL_L)?))
+    }
+
     /// Loads the key block once, and checks that the core then has the daemon's KSV.
     fn prepare_keys(&mut self) -> Result<(), Fault> {
         let core = &self.core;
@@ -134,16 +147,7 @@ impl Cipher1 {
         let mut found = 0;
         // A second try, because the first may read as zero.
         for _ in 0..2 {
-            core.pulse(KEYMGMT_CONTROL, ABORT_KM)?;
-            core.pulse(KEYMGMT_CONTROL, LOAD_KSV)?;
-            core.wait(
-                KEYMGMT_STATUS,
-                KSV_READY,
-                KSV_READY,
-                "get its KSV from the key store",
-            )?;
-            found = u64::from(core.read(KSV_LOCAL_H)? & 0xff) << 32;
-            found |= u64::from(core.read(KSV_LOCAL_L)?);
+            found = self.local_ksv()?;
             if found == keys.ksv().to_u64() {
                 return Ok(());
             }
@@ -207,10 +211,13 @@ impl Cipher for Cipher1 {
     }
 
     fn set_blank(&mut self, blank: bool) -> Result<(), Fault> {
+        self.blank = None;
         self.core.write(BLANK_VALUE, 0);
         self.core.write(BLANK_SEL, blank.into());
         self.core
-            .wait(BLANK_SEL, 1, blank.into(), "take a change of blanking")
+            .wait(BLANK_SEL, 1, blank.into(), "take a change of blanking")?;
+        self.blank = Some(blank);
+        Ok(())
     }
 
     fn set_encrypt(&mut self, encrypt: bool) -> Result<(), Fault> {
@@ -273,11 +280,36 @@ impl Cipher for Cipher1 {
         self.key_block.as_ref().map_or(Ok(()), KeyBlock::erase)
     }
 
-    fn status(&mut self) -> Result<EngineStatus, Fault> {
-        let enabled = self.core.read(CONTROL)? & ENABLE != 0;
-        if self.enabled.is_some_and(|chosen| chosen != enabled) {
-            return Err(self.core.lose("was reset or changed by another"));
+    fn withhold_without_waiting(&mut self) -> Result<(), Fault> {
+        let core = &self.core;
+        let blanks = core.read(CONTROL)? & ENABLE != 0 && core.read(BLANK_SEL)? & 1 != 0;
+        if !blanks || core.read(CIPHER_CONTROL)? & XOR != 0 {
+            core.write(INT_MASK, u32::MAX);
+            core.write(BLANK_VALUE, 0);
+            core.write(BLANK_SEL, 1);
+            core.modify(CONTROL, 0, ENABLE)?;
+            self.set_stream(0, false)?;
         }
+        Ok(())
+    }
+
+    fn is_as_set(&self) -> Result<bool, Fault> {
+        let enabled = self.core.read(CONTROL)? & ENABLE != 0;
+        let blank = self.core.read(BLANK_SEL)? & 1 != 0;
+        Ok(self.enabled.is_none_or(|chosen| chosen == enabled)
+            && self.blank.is_none_or(|chosen| chosen == blank || !enabled))
+    }
+
+    fn forget_settings(&mut self) {
+        self.enabled = None;
+        self.blank = None;
+    }
+
+    fn core(&self) -> &Core {
+        &self.core
+    }
+
+    fn status(&mut self) -> Result<EngineStatus, Fault> {
         if self.ri.is_some() {
             self.ri = take_ri(&self.core)?.or(self.ri);
         }

@@ -1,8 +1,8 @@
 //! The HDCP 2.2 cipher core.
 
-use hdcp_protocol::{Code, Fault, Session};
+use hdcp_protocol::{Fault, Session};
 
-use super::cipher::{Cipher, wrong_version};
+use super::cipher::{Cipher, not_there, wrong_version};
 use crate::card::Core;
 use crate::{Direction, EngineStatus};
 
@@ -14,6 +14,7 @@ const STA: u32 = 0x4c;
 const KS: u32 = 0x50;
 const LC128: u32 = 0x60;
 const RIV: u32 = 0x70;
+const INPUT_COUNTER: u32 = 0x78;
 
 const FAMILY: u32 = 0x2200;
 const RUN: u32 = 1 << 0;
@@ -46,7 +47,7 @@ impl Cipher2 {
                 values: 0,
             });
         };
-        Err(core.fault(Code::CardInvalid, problem))
+        Err(not_there(&core, "hdcp2", &problem))
     }
 
     /// Reads the change back: writes are posted, and the next step counts on this one.
@@ -61,6 +62,20 @@ impl Cipher2 {
         self.chosen |= bit;
         self.values = self.values & !bit | wanted;
         Ok(())
+    }
+
+    /// For the card test alone: nothing says that these registers can be read.
+    pub(super) fn peek_counter(&self) -> Result<[u32; 2], Fault> {
+        Ok([
+            self.core.read(INPUT_COUNTER)?,
+            self.core.read(INPUT_COUNTER + 4)?,
+        ])
+    }
+
+    /// Whether any key register reads as other than zero. For the card test alone.
+    pub(super) fn shows_keys(&self) -> Result<bool, Fault> {
+        let mut registers = (KS..INPUT_COUNTER).step_by(4);
+        registers.try_fold(false, |shown, at| Ok(shown | (self.core.read(at)? != 0)))
     }
 
     /// The least significant word goes to the lowest offset.
@@ -106,7 +121,7 @@ impl Cipher for Cipher2 {
         self.write_value(LC128, session.lc128.expose());
         self.write_value(RIV, &session.riv.0);
         self.write_value(KS, session.ks.expose());
-        self.status().map(drop)
+        self.core.read(CTRL).map(drop)
     }
 
     fn wipe(&mut self) -> Result<(), Fault> {
@@ -116,12 +131,28 @@ impl Cipher for Cipher2 {
         self.core.read(CTRL).map(drop)
     }
 
-    fn status(&mut self) -> Result<EngineStatus, Fault> {
-        let control = self.core.read(CTRL)?;
-        if (control ^ self.values) & self.chosen != 0 {
-            let problem = format!("was reset or changed by another: CTRL is {control:#x}");
-            return Err(self.core.lose(problem));
+    fn withhold_without_waiting(&mut self) -> Result<(), Fault> {
+        if self.core.read(CTRL)? & (RUN | BLANK | ENCRYPT) != RUN | BLANK {
+            self.core.write(CTRL_SET, RUN);
+            self.core.write(CTRL_SET, BLANK);
+            self.core.write(CTRL_CLR, ENCRYPT);
         }
+        Ok(())
+    }
+
+    fn is_as_set(&self) -> Result<bool, Fault> {
+        Ok((self.core.read(CTRL)? ^ self.values) & self.chosen == 0)
+    }
+
+    fn forget_settings(&mut self) {
+        self.chosen = 0;
+    }
+
+    fn core(&self) -> &Core {
+        &self.core
+    }
+
+    fn status(&mut self) -> Result<EngineStatus, Fault> {
         Ok(EngineStatus {
             encrypting: self.core.read(STA)? & ENCRYPTED != 0,
             ..EngineStatus::default()

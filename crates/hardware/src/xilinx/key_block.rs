@@ -39,8 +39,13 @@ impl KeyBlock {
 
     pub(super) fn load(&self, keys: &DeviceKeys) -> Result<(), Fault> {
         self.fill(iter::once(keys.ksv().to_u64()).chain(keys.expose().iter().copied()))?;
-        self.0.write(CTRL, ENABLE);
+        self.enable();
         Ok(())
+    }
+
+    /// Lets the cipher core have the table.
+    pub(super) fn enable(&self) {
+        self.0.write(CTRL, ENABLE);
     }
 
     pub(super) fn erase(&self) -> Result<(), Fault> {

@@ -8,23 +8,16 @@ use crate::card::Core;
 pub(super) const DDC_CTRL: u32 = 0x104;
 pub(super) const DDC_SET: u32 = 0x108;
 pub(super) const DDC_CLR: u32 = 0x10c;
-const DDC_STA: u32 = 0x110;
+pub(super) const DDC_STA: u32 = 0x110;
 const HDCP_STA: u32 = 0x118;
 const HDCP_ADDRESS: u32 = 0x130;
 const HDCP_DATA: u32 = 0x134;
 
-const WMSG_CLR: u32 = 1 << 6;
-const RMSG_CLR: u32 = 1 << 7;
+pub(super) const HDCP_EN: u32 = 1 << 4;
+pub(super) const WMSG_CLR: u32 = 1 << 6;
+pub(super) const RMSG_CLR: u32 = 1 << 7;
 const MODE_2: u32 = 1 << 8;
-
-const AKSV: u32 = 1 << 5;
-const WMSG_NEW: u32 = 1 << 6;
-const RMSG_END: u32 = 1 << 7;
-const RMSG_NC: u32 = 1 << 8;
-const SPEAKS_2: u32 = 1 << 10;
-const CHOSE_1: u32 = 1 << 11;
-const CHOSE_2: u32 = 1 << 12;
-const EVENTS: u32 = AKSV | WMSG_NEW | RMSG_END | RMSG_NC | CHOSE_1 | CHOSE_2;
+const READ_EMPTY: usize = 1 << 27;
 
 const FIFOS: [u8; 3] = [
     offset::KSV_FIFO,
@@ -32,10 +25,17 @@ const FIFOS: [u8; 3] = [
     offset::READ_MESSAGE,
 ];
 
+/// How many bytes wait in each direction.
+#[derive(Clone, Copy)]
+pub(super) struct Buffers {
+    pub(super) written: usize,
+    pub(super) unread: usize,
+}
+
 pub(super) struct RxPort {
-    core: Core,
+    pub(super) core: Core,
     reauth: bool,
-    offering: bool,
+    offered: Option<usize>,
 }
 
 impl RxPort {
@@ -44,51 +44,36 @@ impl RxPort {
         let mut port = Self {
             core,
             reauth: false,
-            offering: false,
+            offered: None,
         };
         port.withdraw();
         port.core.write(DDC_SET, WMSG_CLR);
         port.write(offset::BKSV, &[0; offset::WRITE_MESSAGE as usize]);
-        port.core.write(DDC_STA, EVENTS);
         port
     }
 
-    /// What the source has done, oldest first; `None` if the block had no event at all.
-    pub(super) fn poll(&mut self) -> Result<Option<Vec<PortEvent>>, Fault> {
-        let status = self.core.read(DDC_STA)?;
-        if status & EVENTS == 0 {
-            return Ok(None);
-        }
-        self.core.write(DDC_STA, status & EVENTS);
-        match (status & CHOSE_1 != 0, status & CHOSE_2 != 0) {
-            (false, false) => {}
-            (true, true) => self.set_mode_2(status & SPEAKS_2 != 0),
-            (_, chose_2) => self.set_mode_2(chose_2),
-        }
-        let mut events = Vec::new();
-        if status & (RMSG_NC | RMSG_END) != 0 && self.offering {
-            self.withdraw();
-            events.push(match status & RMSG_END {
-                0 => PortEvent::ReadCutShort,
-                _ => PortEvent::MessageRead,
-            });
-        }
-        if status & AKSV != 0 {
-            events.push(self.take_aksv()?);
-        }
-        if status & WMSG_NEW != 0 {
-            let written = self.take_written()?;
-            events.extend(split(&written).into_iter().map(PortEvent::Message));
-        }
-        self.flush()?;
-        Ok(Some(events))
+    /// The length of the message that the source has yet to fetch.
+    pub(super) fn offered(&self) -> Option<usize> {
+        self.offered
+    }
+
+    pub(super) fn buffers(&self) -> Result<Buffers, Fault> {
+        let status = self.core.read(HDCP_STA)? as usize;
+        Ok(Buffers {
+            written: status & 0x7ff,
+            unread: if status & READ_EMPTY == 0 {
+                status >> 16 & 0x7ff
+            } else {
+                0
+            },
+        })
     }
 
     pub(super) fn apply(&mut self, update: &PortUpdate) -> Result<(), Fault> {
         match update {
             PortUpdate::Registers { offset, bytes } => self.write(*offset, bytes),
             PortUpdate::KsvFifo(list) => {
-                if !self.offering {
+                if self.offered.is_none() {
                     // The only known way to drop a list that the source did not finish reading.
                     self.core.write(DDC_SET, RMSG_CLR);
                 }
@@ -98,7 +83,7 @@ impl RxPort {
                 self.withdraw();
                 self.fill(offset::READ_MESSAGE, message);
                 self.set_status(message.len() as u16, *ready);
-                self.offering = true;
+                self.offered = Some(message.len());
             }
             PortUpdate::Withdraw { reauth } => {
                 self.reauth = *reauth;
@@ -128,14 +113,14 @@ impl RxPort {
         }
     }
 
-    fn fill(&self, offset: u8, bytes: &[u8]) {
+    pub(super) fn fill(&self, offset: u8, bytes: &[u8]) {
         self.core.write(HDCP_ADDRESS, offset.into());
         for &byte in bytes {
             self.core.write(HDCP_DATA, byte.into());
         }
     }
 
-    fn read(&self, offset: u8, bytes: &mut [u8]) -> Result<(), Fault> {
+    pub(super) fn read(&self, offset: u8, bytes: &mut [u8]) -> Result<(), Fault> {
         self.core.write(HDCP_ADDRESS, offset.into());
         for byte in bytes {
             *byte = self.core.read(HDCP_DATA)? as u8;
@@ -143,7 +128,7 @@ impl RxPort {
         Ok(())
     }
 
-    fn set_mode_2(&self, on: bool) {
+    pub(super) fn set_mode_2(&self, on: bool) {
         self.core.write(if on { DDC_SET } else { DDC_CLR }, MODE_2);
     }
 
@@ -152,14 +137,13 @@ impl RxPort {
         self.write(offset::RX_STATUS, &status.to_bytes());
     }
 
-    fn withdraw(&mut self) {
-        self.offering = false;
+    pub(super) fn withdraw(&mut self) {
+        self.offered = None;
         self.set_status(0, false);
         self.core.write(DDC_SET, RMSG_CLR);
-        self.core.write(DDC_STA, RMSG_END | RMSG_NC);
     }
 
-    fn take_aksv(&self) -> Result<PortEvent, Fault> {
+    pub(super) fn take_aksv(&self) -> Result<PortEvent, Fault> {
         let (mut aksv, mut ainfo, mut an) = ([0; 5], [0], [0; 8]);
         self.read(offset::AKSV, &mut aksv)?;
         self.read(offset::AINFO, &mut ainfo)?;
@@ -173,9 +157,8 @@ impl RxPort {
         })
     }
 
-    fn take_written(&self) -> Result<Vec<u8>, Fault> {
+    pub(super) fn take_written(&self, count: usize) -> Result<Vec<u8>, Fault> {
         // The source controls this count. What is cut here is no valid message, and is refused later.
-        let count = self.core.read(HDCP_STA)? as usize & 0x7ff;
         let mut bytes = vec![0; count.min(MAX_MESSAGE)];
         self.read(offset::WRITE_MESSAGE, &mut bytes)?;
         if count > MAX_MESSAGE {
@@ -186,8 +169,8 @@ impl RxPort {
 }
 
 /// A source may write again before the buffer is drained, as with SKE_Send_Eks and Stream_Manage.
-/// Bytes that are not a run of whole messages stay one message, for the protocol to refuse.
-fn split(written: &[u8]) -> Vec<Vec<u8>> {
+/// `None` if the bytes are not a run of whole messages.
+pub(super) fn whole_messages(written: &[u8]) -> Option<Vec<PortEvent>> {
     let mut messages = Vec::new();
     let mut rest = written;
     while !rest.is_empty() {
@@ -201,11 +184,9 @@ fn split(written: &[u8]) -> Vec<Vec<u8>> {
             [16, _, _, _, 0, streams, ..] => 6 + 2 * usize::from(streams),
             _ => usize::MAX,
         };
-        let Some((message, after)) = rest.split_at_checked(length) else {
-            return vec![written.to_vec()];
-        };
-        messages.push(message.to_vec());
+        let (message, after) = rest.split_at_checked(length)?;
+        messages.push(PortEvent::Message(message.to_vec()));
         rest = after;
     }
-    messages
+    Some(messages)
 }

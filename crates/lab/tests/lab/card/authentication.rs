@@ -13,6 +13,7 @@ use hdcp_protocol::*;
 use rand_chacha::ChaCha8Rng;
 use rand_core::SeedableRng;
 
+use super::VIDEO_DRIVER;
 use super::bench::*;
 
 const FRAME: Duration = Duration::from_millis(16);
@@ -92,6 +93,7 @@ impl Link {
         use transmitter::{Action, Event};
         let high = self.input_card.card.with(|card| card.hot_plug());
         self.output_card.card.with(|card| card.set_plugged(high));
+        self.output_card.let_driver_finish();
         let level = self.output.hot_plug.as_mut().unwrap().sample().unwrap();
         if level.high != self.tx.status().connected {
             self.tell(Event::HotPlug(level.high));
@@ -116,6 +118,10 @@ impl Link {
             Some(Request::Transfer { write, read }) => {
                 let mut bytes = vec![0; read];
                 let result = ddc.transfer(port::ADDRESS, &write, &mut bytes);
+                if write.first() == Some(&port::offset::AKSV) {
+                    // Beside a video driver the input looks for it in real time.
+                    std::thread::sleep(Duration::from_millis(10));
+                }
                 self.tx.handle_transfer(self.now, result.map(|()| bytes));
             }
             Some(_) => self.tx.handle_edid(true),
@@ -128,6 +134,7 @@ impl Link {
         let end = self.now + span;
         while self.now < end {
             self.send();
+            self.input_card.wait(16);
             let next_frame = self.now + FRAME;
             while self.now < next_frame {
                 self.serve_input();
@@ -189,6 +196,10 @@ fn a_lost_frame_leads_to_a_new_session() {
         (Version::V2, Code::ReauthRequested),
         (Version::V1, Code::RiMismatch),
     ] {
+        if VIDEO_DRIVER && version == Version::V2 {
+            // The driver discards the input's ECC errors, and nothing else shows the loss.
+            continue;
+        }
         let mut link = Link::new(version, None);
         link.run(Duration::from_secs(2));
         link.output_card.pass(test_picture());

@@ -3,19 +3,23 @@
 use std::fmt::Debug;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use hdcp_hardware::{
-    Ddc, DdcSpec, Direction, Engine, InputParts, OutputParts, Watched, Wiring, edid,
+    Ddc, DdcSpec, Direction, Engine, InputParts, Mailbox, MailboxEvent, OutputParts, Watched,
+    Wiring, edid,
 };
-use hdcp_lab::card::{Card, Server};
+use hdcp_lab::card::{Card, DriverTask, Server, Switch};
 use hdcp_protocol::keys::facsimile;
-use hdcp_protocol::port::TransferError;
+use hdcp_protocol::port::{PortUpdate, TransferError};
 use hdcp_protocol::video::{Flags, Frame, Period};
 use hdcp_protocol::*;
 use nix::poll::{PollFd, PollFlags, poll};
 use parking_lot::Mutex;
 use serde_json::Value;
+
+use super::VIDEO_DRIVER;
 
 pub(crate) const BOTH_CORES: &str = "cores = ['hdcp2', 'hdcp1']\nkey_block = 0x80000";
 pub(crate) const ONLY_HDCP1: &str = "cores = ['hdcp1']\nkey_block = 0x80000";
@@ -42,8 +46,31 @@ pub(crate) struct Bench {
     pub folder: tempfile::TempDir,
 }
 
+impl Drop for Bench {
+    fn drop(&mut self) {
+        let report = self.card.with(|card| card.driver_report());
+        let violations = report.unwrap_or_default().violations;
+        assert!(
+            violations.is_empty() || std::thread::panicking(),
+            "{violations:#?}"
+        );
+    }
+}
+
 impl Bench {
-    fn new(card: Card, direction: Direction) -> Self {
+    /// With a video driver, an output is plugged and its video runs.
+    fn new(mut card: Card, direction: Direction) -> Self {
+        if VIDEO_DRIVER {
+            card.add_video_driver();
+            card.tell_driver(DriverTask::Probe);
+            card.set_plugged(direction == Direction::Output);
+        }
+        let bench = Self::serving(card, direction);
+        bench.let_driver_finish();
+        bench
+    }
+
+    pub(crate) fn serving(card: Card, direction: Direction) -> Self {
         let folder = tempfile::tempdir().unwrap();
         Self {
             card: Arc::new(Server::start(card, &folder.path().join("card")).unwrap()),
@@ -65,6 +92,63 @@ impl Bench {
 
     pub(crate) fn input() -> Self {
         Self::new(Card::input(), Direction::Input)
+    }
+
+    pub(crate) fn with_switches(self, switches: &[Switch]) -> Self {
+        self.card
+            .with(|card| switches.iter().for_each(|&switch| card.turn_on(switch)));
+        self
+    }
+
+    pub(crate) fn wait(&self, milliseconds: u32) {
+        self.card
+            .with(|card| (0..milliseconds).for_each(|_| card.tick()));
+    }
+
+    #[track_caller]
+    pub(crate) fn let_driver_finish(&self) {
+        let finished = self.card.with(|card| {
+            (0..1000).any(|_| {
+                card.tick();
+                card.driver_report().is_none_or(|report| !report.busy)
+            })
+        });
+        assert!(finished, "the video driver is wedged");
+    }
+
+    /// Runs `action` while the card is given a `beat` each millisecond.
+    pub(crate) fn in_real_time<T>(&self, beat: fn(&mut Card), action: impl FnOnce() -> T) -> T {
+        let done = AtomicBool::new(false);
+        std::thread::scope(|scope| {
+            scope.spawn(|| {
+                while !done.load(Ordering::SeqCst) {
+                    self.card.with(beat);
+                    std::thread::sleep(Duration::from_millis(1));
+                }
+            });
+            let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(action));
+            done.store(true, Ordering::SeqCst);
+            result.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    }
+
+    pub(crate) fn hot_plug(&self) -> bool {
+        self.card.with(|card| card.hot_plug())
+    }
+
+    /// An input with a source, which has been given its identity and has raised hot plug.
+    pub(crate) fn plugged_input(&self) -> InputParts {
+        let mut parts = self.input_parts();
+        self.card.with(|card| card.set_plugged(true));
+        self.wait(25);
+        let events = parts.mailbox.poll().unwrap();
+        assert_eq!(
+            events,
+            [MailboxEvent::Cable(true), MailboxEvent::HdmiMode(false)]
+        );
+        give_identity(parts.mailbox.as_mut(), true);
+        eventually(|| parts.mailbox.poll().unwrap().is_empty() && self.hot_plug());
+        parts
     }
 
     pub(crate) fn socket(&self) -> PathBuf {
@@ -116,6 +200,25 @@ impl Bench {
         self.card
             .with(|card| registers.map(|at| card.latched(at)).collect())
     }
+}
+
+/// What a receiver does at news of the cable.
+pub(crate) fn give_identity(mailbox: &mut dyn Mailbox, connected: bool) {
+    let (offset, bytes) = (0x50, vec![4]);
+    mailbox
+        .apply(&PortUpdate::Registers { offset, bytes })
+        .unwrap();
+    mailbox.set_hot_plug(connected).unwrap();
+}
+
+#[track_caller]
+pub(crate) fn next_events(mailbox: &mut dyn Mailbox) -> Vec<MailboxEvent> {
+    let mut events = Vec::new();
+    eventually(|| {
+        events = mailbox.poll().unwrap();
+        !events.is_empty()
+    });
+    events
 }
 
 pub(crate) type Shared<T> = Arc<Mutex<T>>;

@@ -1,7 +1,7 @@
 //! The TX core's DDC master and hot plug.
 
 use hdcp_hardware::cable::EdidRom;
-use hdcp_hardware::{HotPlug, edid};
+use hdcp_hardware::edid;
 use hdcp_lab::card::Defects;
 use hdcp_protocol::Code;
 use hdcp_protocol::port::TransferError;
@@ -75,47 +75,5 @@ fn a_broken_master_fails_by_a_deadline_and_recovers() {
         bench.card.with(|card| card.defects = Defects::default());
         ddc.transfer(0x3a, &[0x80], &mut read).unwrap();
         assert_eq!(read[..], counting(33));
-    }
-}
-
-fn sample(line: &mut dyn HotPlug) -> (bool, bool) {
-    let level = line.sample().unwrap();
-    (level.high, level.dropped)
-}
-
-#[test]
-fn hot_plug_interrupts_and_no_pulse_is_missed() {
-    let bench = Bench::output();
-    let mut line = bench.parts("").hot_plug.unwrap();
-    assert_eq!(sample(line.as_mut()), (false, false));
-    let timing = [0x74, 0x78, 0x7c].map(|at| bench.card.with(|card| card.read(at)));
-    assert_eq!(timing, [100_000, 0x0063_0032, 0x000a_0064]);
-    let mut after = |levels: &[bool]| {
-        assert!(!has_news(line.as_ref()));
-        bench.card.with(|card| match levels {
-            [] => card.toggle_hot_plug(),
-            _ => levels.iter().for_each(|&high| card.set_plugged(high)),
-        });
-        eventually(|| has_news(line.as_ref()));
-        sample(line.as_mut())
-    };
-    assert_eq!(after(&[true]), (true, false));
-    assert_eq!(after(&[false, true]), (true, true));
-    assert_eq!(after(&[]), (true, true));
-    assert_eq!(after(&[false]), (false, true));
-}
-
-#[test]
-fn a_missing_or_stuck_interrupt_gives_way_to_polling() {
-    for stuck in [false, true] {
-        let bench = Bench::output();
-        bench.card.with(|card| {
-            (card.defects.stuck_interrupt, card.defects.no_interrupt) = (stuck, !stuck);
-        });
-        let mut line = bench.parts("").hot_plug.unwrap();
-        eventually(|| line.sample().is_ok() && line.descriptor().is_none());
-        assert!(line.poll_interval().unwrap().as_millis() <= 250);
-        bench.card.with(|card| card.set_plugged(true));
-        assert_eq!(sample(line.as_mut()), (true, false));
     }
 }

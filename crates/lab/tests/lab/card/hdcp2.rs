@@ -1,7 +1,7 @@
 //! An output on the 2.2 cipher core.
 
 use hdcp_hardware::Direction;
-use hdcp_lab::card::test_picture;
+use hdcp_lab::card::{Switch, test_picture};
 use hdcp_protocol::video::Frame;
 use hdcp_protocol::{Code, Lc128, OutputMode};
 
@@ -82,7 +82,7 @@ fn no_step_leaves_content_unencrypted() {
         ),
         (ONLY_HDCP1, vec![hdcp1.clone(), hdcp1]),
     ] {
-        let bench = Bench::output();
+        let bench = Bench::output().with_switches(&[Switch::NoVideoMask]);
         let mut engine = bench.engine(layout);
         engine.set_mode(OutputMode::Blank).unwrap();
         bench.card.with(|card| card.take_history());
@@ -105,8 +105,24 @@ fn no_step_leaves_content_unencrypted() {
 }
 
 #[test]
-fn a_lone_core_is_open_only_while_its_counters_are_zeroed() {
+fn the_video_mask_covers_a_lone_core() {
     let bench = Bench::output();
+    let mut engine = bench.engine("");
+    engine.set_mode(OutputMode::Blank).unwrap();
+    for _ in 0..2 {
+        bench.protect(engine.as_mut(), &session_r2());
+    }
+    let history = bench.card.with(|card| card.take_history());
+    assert!(
+        history.iter().all(|gate| gate.blank || gate.encrypt),
+        "{history:?}"
+    );
+}
+
+#[test]
+fn without_the_mask_a_lone_core_is_open_while_its_counters_are_zeroed() {
+    let bench = Bench::output().with_switches(&[Switch::NoVideoMask]);
+    assert!(!bench.wiring("").fails_closed() && bench.wiring(BOTH_CORES).fails_closed());
     let mut engine = bench.engine("");
     bench.protect(engine.as_mut(), &session_r2());
     let steps = || {

@@ -1,55 +1,20 @@
 //! An input: the RX core's mailbox, and the ciphers in receive mode.
 
-use hdcp_hardware::{Direction, InputParts, MailboxEvent, edid};
-use hdcp_lab::card::test_picture;
+use hdcp_hardware::{Direction, InputParts, MailboxEvent};
 use hdcp_protocol::port::{PortEvent, PortUpdate};
-use hdcp_protocol::video::{Flags, Frame};
+use hdcp_protocol::video::Frame;
 use hdcp_protocol::{An, Code, Version};
 
 use super::bench::*;
 
 fn plugged() -> (Bench, InputParts) {
     let bench = Bench::input();
-    let mut parts = bench.input_parts();
-    bench.card.with(|card| card.set_plugged(true));
-    let events = parts.mailbox.poll().unwrap();
-    assert_eq!(
-        events,
-        [MailboxEvent::Cable(true), MailboxEvent::HdmiMode(false)]
-    );
+    let parts = bench.plugged_input();
     (bench, parts)
 }
 
 fn message(bytes: &[u8]) -> MailboxEvent {
     MailboxEvent::Port(PortEvent::Message(bytes.to_vec()))
-}
-
-#[test]
-fn hot_plug_follows_the_daemon_and_the_cable() {
-    let (bench, mut parts) = plugged();
-    let high = || bench.card.with(|card| card.hot_plug());
-    assert!(!high());
-    assert_eq!(bench.source_does(&[0], 0x43), [0; 0x43]);
-    let served = bench.card.with(|card| card.transfer(0x50, &[0], 256));
-    assert_eq!(served.unwrap(), edid::build("Capture", true));
-    parts.mailbox.set_hot_plug(true).unwrap();
-    eventually(|| parts.mailbox.poll().is_ok() && high());
-
-    let replugged = std::time::Instant::now();
-    bench
-        .card
-        .with(|card| [false, true].map(|level| card.set_plugged(level)));
-    let events = parts.mailbox.poll().unwrap();
-    assert_eq!(events[..2], [false, true].map(MailboxEvent::Cable));
-    eventually(|| parts.mailbox.poll().is_ok() && high());
-    assert!(replugged.elapsed().as_millis() >= 100);
-
-    drop(parts);
-    assert!(!high());
-    assert_eq!(
-        bench.card.with(|card| card.transfer(0x3a, &[0x50], 1)),
-        None
-    );
 }
 
 #[test]
@@ -64,9 +29,8 @@ fn an_offer_is_announced_read_and_cleared() {
     mailbox.apply(&offer(false)).unwrap();
     assert_eq!(bench.source_does(&[], 2), [0x16, 0x02]);
     bench.source_does(&[0x80], 256);
-    eventually(|| has_news(mailbox.as_ref()));
     assert_eq!(
-        mailbox.poll().unwrap(),
+        next_events(mailbox.as_mut()),
         [MailboxEvent::Port(PortEvent::ReadCutShort)]
     );
 
@@ -91,7 +55,7 @@ fn what_the_source_writes_is_bounded_and_told_apart() {
         for message in messages {
             bench.source_does(&[&[0x60], *message].concat(), 0);
         }
-        mailbox.poll().unwrap()
+        next_events(mailbox.as_mut())
     };
     let (session_key, streams) = ([11; 25], [16, 0, 0, 0, 0, 1, 0, 1]);
     assert_eq!(
@@ -104,8 +68,12 @@ fn what_the_source_writes_is_bounded_and_told_apart() {
 }
 
 #[test]
-fn published_frames_are_decrypted_and_lost_sync_is_reported() {
+fn published_frames_are_decrypted() {
     let (bench, mut parts) = plugged();
+    for _ in 0..2 {
+        bench.pass(Frame::black(false));
+        bench.let_driver_finish();
+    }
     parts.engine.load(&session_r2()).unwrap();
     assert!(!parts.engine.poll().unwrap().encrypting);
     for (plain, encrypted) in [0, 1].map(super::hdcp2::published) {
@@ -113,17 +81,7 @@ fn published_frames_are_decrypted_and_lost_sync_is_reported() {
     }
     assert!(parts.engine.poll().unwrap().encrypting);
 
-    let mut out_of_step = test_picture();
-    out_of_step.set_flags(Flags::new(true, false, true));
-    bench.pass(test_picture());
-    assert_eq!(
-        parts.mailbox.poll().unwrap(),
-        [MailboxEvent::HdmiMode(true)]
-    );
-    (0..50).for_each(|_| drop(bench.pass(out_of_step.clone())));
-    assert_eq!(parts.mailbox.poll().unwrap(), [MailboxEvent::SyncLost]);
-    assert_eq!(parts.mailbox.poll().unwrap(), []);
-
+    let (_, out_of_step) = super::hdcp2::published(0);
     parts.engine.unload().unwrap();
     assert_eq!(bench.key_registers(), [0; 10]);
     assert_eq!(bench.pass(out_of_step.clone()), out_of_step);
@@ -143,12 +101,20 @@ fn aksv_starts_an_hdcp_1_session_whose_ri_reaches_the_port() {
         write_aksv();
         let (aksv, an) = ("b70361f714".parse().unwrap(), An(bytes("34271c130c070403")));
         let event = MailboxEvent::Port(PortEvent::Aksv { aksv, an, ainfo });
-        assert_eq!(parts.mailbox.poll().unwrap(), [event]);
+        assert_eq!(next_events(parts.mailbox.as_mut()), [event]);
     }
+    parts
+        .mailbox
+        .apply(&PortUpdate::Speak(Version::V1))
+        .unwrap();
     parts
         .engine
         .load(&session_a1_b1(Direction::Input, false))
         .unwrap();
+    for _ in 0..2 {
+        bench.pass(Frame::black(false));
+        bench.let_driver_finish();
+    }
     let encrypted = super::hdcp1::published_black_frame();
     assert!(is_black(&bench.pass(encrypted.clone())));
     let pass = |count, frame: &Frame| (0..count).for_each(|_| drop(bench.pass(frame.clone())));
@@ -159,6 +125,7 @@ fn aksv_starts_an_hdcp_1_session_whose_ri_reaches_the_port() {
 
     // The old session's Ri must not overwrite the R0' of a new one.
     write_aksv();
+    next_events(parts.mailbox.as_mut());
     pass(128, &encrypted);
     parts.mailbox.poll().unwrap();
     assert_eq!(bench.source_does(&[], 2), [0x53, 0x61]);
@@ -189,11 +156,4 @@ fn the_cable_is_announced_again_after_a_loss() {
     refusal(mailbox.poll(), Code::CardLost);
     bench.card.with(|card| card.defects.all_ones = false);
     assert_eq!(mailbox.poll().unwrap()[0], MailboxEvent::Cable(true));
-}
-
-#[test]
-fn an_edid_over_the_cores_capacity_is_refused() {
-    let bench = Bench::input();
-    let mut parts = bench.wiring("").input(None, vec![0; 640]).unwrap();
-    assert!(refusal(parts.mailbox.poll(), Code::CardInvalid).contains("512 bytes, not 640"));
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hdcp_hardware::cable::EdidRom;
 use hdcp_hardware::{Direction, Finding, edid};
-use hdcp_lab::card::{Card, Server, test_picture};
+use hdcp_lab::card::{Card, Server, Switch, test_picture};
 use hdcp_protocol::{Code, OutputMode};
 
 use super::bench::*;
@@ -47,13 +47,30 @@ fn wrong_offsets_are_named_and_nothing_is_written() {
 }
 
 #[test]
+fn a_core_that_is_listed_and_absent_is_blamed_on_cores() {
+    for (absent, name) in [
+        (Switch::NoHdcp1Core, "hdcp1"),
+        (Switch::NoHdcp2Core, "hdcp2"),
+    ] {
+        let bench = Bench::output().with_switches(&[absent]);
+        let fault = bench.engine(BOTH_CORES).poll().unwrap_err();
+        assert!(
+            fault.message.contains(&format!("`cores` lists {name:?}")),
+            "{fault}"
+        );
+        assert!(fault.hint.contains("out of `cores`"), "{fault}");
+        assert_eq!(bench.wiring(BOTH_CORES).probe(), [Finding::Problem(fault)]);
+    }
+}
+
+#[test]
 fn a_card_that_vanishes_and_returns_is_picked_up() {
     let mut bench = Bench::output();
     let parts = bench.parts("");
     let (mut engine, mut hot_plug) = (parts.engine.unwrap(), parts.hot_plug.unwrap());
     bench.protect(engine.as_mut(), &session_r2());
     hot_plug.sample().unwrap();
-    bench.card = Bench::output().card;
+    bench.card = Bench::output().card.clone();
     refusal(engine.poll(), Code::CardLost);
     refusal(engine.poll(), Code::CardAbsent);
 

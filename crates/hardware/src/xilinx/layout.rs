@@ -1,12 +1,15 @@
-//! Which cores a card has, and where.
-
-use std::fmt;
-use std::ops::Range;
+//! Which of AMD's cores a card has, and where.
 
 use hdcp_protocol::{Code, Fault, Version};
 use serde::Deserialize;
 
+use crate::card::{Block, CardUse, Place, check_places};
 use crate::{CardAddress, Direction};
+
+pub(super) const HDMI: Block = Block::new("hdmi", 0x200);
+pub(super) const HDCP2: Block = Block::new("hdcp2", 0x80);
+pub(super) const HDCP1: Block = Block::new("hdcp1", 0xc4);
+pub(super) const KEYS: Block = Block::new("key_block", 0x34);
 
 /// The `[port.card]` table. The defaults are those of AMD's HDMI 2.0 subsystems.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -21,7 +24,18 @@ pub struct Layout {
     key_block: Option<u32>,
     map: u8,
     key_block_map: Option<u8>,
-    clock_hz: u32,
+    pub(super) clock_hz: u32,
+    pub(super) hdmi_core: Sharing,
+}
+
+/// Whether a video driver uses the HDMI core too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Sharing {
+    /// Shared, unless there proves to be no video driver.
+    Auto,
+    Shared,
+    Own,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
@@ -43,64 +57,9 @@ impl Default for Layout {
             map: 0,
             key_block_map: None,
             clock_hz: 100_000_000,
+            hdmi_core: Sharing::Auto,
         }
     }
-}
-
-/// A block of registers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Block {
-    Hdmi,
-    Hdcp2,
-    Hdcp1,
-    Keys,
-}
-
-impl Block {
-    pub(crate) fn size(self) -> u32 {
-        match self {
-            Block::Hdmi => 0x200,
-            Block::Hdcp2 => 0x80,
-            Block::Hdcp1 => 0xc4,
-            Block::Keys => 0x34,
-        }
-    }
-
-    fn key(self) -> &'static str {
-        match self {
-            Block::Hdmi => "hdmi",
-            Block::Hdcp2 => "hdcp2",
-            Block::Hdcp1 => "hdcp1",
-            Block::Keys => "key_block",
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Place {
-    pub(crate) block: Block,
-    pub(crate) map: u8,
-    pub(crate) offset: u32,
-}
-
-impl Place {
-    pub(crate) fn range(&self) -> Range<u32> {
-        self.offset..self.offset.saturating_add(self.block.size())
-    }
-}
-
-impl fmt::Display for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "`{}` at {:#x}", self.block.key(), self.offset)
-    }
-}
-
-/// What one port uses of a card.
-#[derive(Clone, Debug)]
-pub(crate) struct Plan {
-    pub(crate) direction: Direction,
-    pub(crate) places: Vec<Place>,
-    pub(crate) clock_hz: u32,
 }
 
 impl Layout {
@@ -111,18 +70,24 @@ impl Layout {
         })
     }
 
-    pub(crate) fn plan(&self, direction: Direction, uses_hdmi_core: bool) -> Plan {
-        let usual_hdcp1 = match direction {
+    /// The 2.2 core must be stopped for each session, and passes the picture meanwhile. Only the
+    /// 1.x core is known to cover that: nothing confirms what the video mask does.
+    pub(crate) fn fails_closed(&self, direction: Direction) -> bool {
+        direction == Direction::Input || self.has(Version::V1)
+    }
+
+    pub(super) fn places(&self, usage: CardUse) -> Vec<Place> {
+        let usual_hdcp1 = match usage.direction {
             Direction::Output => 0x2_0000,
             Direction::Input => 0x1_0000,
         };
         let hdcp1 = self.hdcp1.unwrap_or(usual_hdcp1);
         let in_window = [
-            (Block::Hdmi, uses_hdmi_core.then_some(self.hdmi)),
-            (Block::Hdcp2, self.has(Version::V2).then_some(self.hdcp2)),
-            (Block::Hdcp1, self.has(Version::V1).then_some(hdcp1)),
+            (HDMI, usage.ddc_or_hot_plug.then_some(self.hdmi)),
+            (HDCP2, self.has(Version::V2).then_some(self.hdcp2)),
+            (HDCP1, self.has(Version::V1).then_some(hdcp1)),
             (
-                Block::Keys,
+                KEYS,
                 self.key_block.filter(|_| self.key_block_map.is_none()),
             ),
         ];
@@ -132,23 +97,14 @@ impl Layout {
             Some(Place { block, map, offset })
         });
         let apart = self.key_block_map.map(|map| Place {
-            block: Block::Keys,
+            block: KEYS,
             map,
             offset: self.key_block.unwrap_or(0),
         });
-        Plan {
-            direction,
-            places: in_window.chain(apart).collect(),
-            clock_hz: self.clock_hz,
-        }
+        in_window.chain(apart).collect()
     }
 
-    pub(crate) fn check(
-        &self,
-        direction: Direction,
-        uses_hdmi_core: bool,
-        address: &CardAddress,
-    ) -> Result<(), Fault> {
+    pub(crate) fn check(&self, usage: CardUse, address: &CardAddress) -> Result<(), Fault> {
         let wrong = |message: String, hint: &'static str| {
             Err(Fault::new(Code::ConfigInvalid, format!("[port.card]: {message}")).with_hint(hint))
         };
@@ -173,24 +129,6 @@ impl Layout {
             let hint = "Remove `map`: a PCI BAR is chosen in `engine`.";
             return wrong("`map` applies to UIO only".into(), hint);
         }
-        let places = self.plan(direction, uses_hdmi_core).places;
-        for (index, place) in places.iter().enumerate() {
-            if !place.offset.is_multiple_of(4) || place.offset >= 1 << 31 {
-                let hint = "Give a multiple of 4, below 0x80000000.";
-                return wrong(format!("{place} cannot be a register"), hint);
-            }
-            let overlaps = |other: &&Place| {
-                other.map == place.map
-                    && other.offset < place.range().end
-                    && place.offset < other.range().end
-            };
-            if let Some(other) = places[..index].iter().find(overlaps) {
-                return wrong(
-                    format!("{place} overlaps {other}"),
-                    Code::CardInvalid.hint(),
-                );
-            }
-        }
-        Ok(())
+        check_places(&self.places(usage))
     }
 }

@@ -1,0 +1,86 @@
+//! The compliance runner against the daemon on cards, each with a video driver beside it.
+
+use std::process::Command;
+
+use hdcpd_tests::{Site, program};
+use serde_json::Value;
+
+use crate::bench::{CardProgram, port_at};
+
+/// Runs the tests that `filters` name, and gives the result of each that did not pass.
+fn unpassed(filters: &[&str]) -> Vec<String> {
+    let site = Site::default();
+    let ports = [
+        ("out0", "transmitter", "protect = 'always'"),
+        ("capture", "receiver", ""),
+        ("in0", "repeater", "outputs = ['a', 'b']"),
+        ("a", "transmitter", ""),
+        ("b", "transmitter", ""),
+    ];
+    let card = |name| format!("{name}.card");
+    let _cards = ports.map(|(name, role, _)| {
+        let side = if role == "transmitter" {
+            "--output"
+        } else {
+            "--input"
+        };
+        CardProgram::start_at(&site, &card(name), side, name, &["--video-driver"])
+    });
+    let tables = ports.map(|(name, role, more)| port_at(name, &card(name), role, more));
+    let _daemon = site.daemon("box", &tables.concat());
+    let hdcpctl = program("hdcpctl");
+    let path = format!(
+        "{}:{}",
+        hdcpctl.parent().unwrap().display(),
+        std::env::var("PATH").unwrap()
+    );
+    let output = Command::new(program("hdcp-lab"))
+        .args([
+            "compliance",
+            "--json",
+            "--dut=source:out0",
+            "--dut=receiver:capture",
+        ])
+        .args(["--dut=repeater:in0,a,b", "--operator"])
+        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/compliance/operator"))
+        .args(filters)
+        .current_dir(site.path(""))
+        .envs([
+            ("PATH", path.into()),
+            ("HDCPD_SOCKET", site.path("box.sock")),
+        ])
+        .output()
+        .unwrap();
+    let report: Value = serde_json::from_slice(&output.stdout)
+        .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
+    let tests = report["tests"].as_array().unwrap();
+    assert!(tests.len() >= filters.len());
+    let unpassed = tests
+        .iter()
+        .filter(|test| test["result"] != "pass" && test["result"] != "warning");
+    let describe = |test: &Value| {
+        eprintln!("{test:#}");
+        ["suite", "id", "result"]
+            .map(|key| test[key].as_str().unwrap())
+            .join(" ")
+    };
+    unpassed.map(describe).collect()
+}
+
+#[test]
+fn cards_pass_a_sample_in_every_role() {
+    let sample = [
+        "1.4/1A-06",
+        "1.4/2C-02",
+        "1.4/3C-II-03",
+        "2.x/1B-03",
+        "2.x/3A-04",
+    ];
+    assert_eq!(unpassed(&sample), [""; 0]);
+}
+
+#[test]
+#[ignore = "takes about ten minutes, on a machine that is otherwise idle"]
+fn cards_pass_everything_that_hdcpctl_can_operate() {
+    assert_eq!(unpassed(&[]), [""; 0]);
+}
