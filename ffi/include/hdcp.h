@@ -88,6 +88,9 @@ typedef enum HdcpVerdict {
 // A connection to the daemon. It reconnects by itself when the daemon restarts.
 typedef struct HdcpClient HdcpClient;
 
+// Writes what the daemon wants of a kernel port, through a player's DRM descriptor.
+typedef struct HdcpDrm HdcpDrm;
+
 // A demand for protection.
 typedef struct HdcpLease HdcpLease;
 
@@ -256,6 +259,19 @@ enum HdcpResult hdcp_wait_protected(const struct HdcpClient *client,
 
 // Offers an SRM. Success means that it is stored and in force.
 enum HdcpResult hdcp_update_srm(const struct HdcpClient *client, const uint8_t *srm, size_t size);
+
+// Only the DRM master can ask a GPU's driver for protection. A player that is master gives its
+// descriptor of the port's card here, before it takes a lease. The library keeps a duplicate.
+enum HdcpResult hdcp_drm_attach(const struct HdcpClient *client,
+                                const char *port,
+                                int card_fd,
+                                struct HdcpDrm **drm);
+
+// The DRM object id of the port's connector, which is where the picture must go. 0 for null.
+uint32_t hdcp_drm_connector_id(const struct HdcpDrm *drm);
+
+// Closes the duplicate, after any write that is under way. Call it before hdcp_close(). Null is ignored.
+void hdcp_drm_detach(struct HdcpDrm *drm);
 
 // The calling thread's last failure, valid until its next one. Null if it has had none.
 const struct HdcpError *hdcp_last_error(void);

@@ -2,10 +2,11 @@
 
 mod ring;
 
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 
-use hdcp_client::{Client, Code, Endpoint, Fault, Keeper};
+use hdcp_client::{Client, Code, DrmMaster, Endpoint, Fault, Keeper};
 use nix::sys::signal::{SigSet, SigmaskHow};
 use tokio::runtime;
 use tokio::sync::mpsc;
@@ -56,6 +57,13 @@ impl Bridge {
     pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         self.worker.spawn(task);
     }
+}
+
+/// [`DrmMaster::attach`] beside the keeper's thread, since the card may be busy for seconds.
+pub async fn attach_drm(keeper: Keeper, port: String, card: OwnedFd) -> Result<DrmMaster, Fault> {
+    let attach = move || DrmMaster::attach(&keeper, &port, card.as_fd());
+    let attached = tokio::task::spawn_blocking(attach).await;
+    attached.map_err(|error| Fault::new(Code::LimitReached, error.to_string()))?
 }
 
 /// Starts a thread that takes none of the program's signals.

@@ -7,6 +7,7 @@
 
 mod arguments;
 mod client;
+mod drm;
 mod error;
 mod events;
 mod ring;
@@ -14,6 +15,7 @@ mod status;
 mod storage;
 
 pub use client::*;
+pub use drm::*;
 pub use error::*;
 pub use ring::*;
 pub use status::*;

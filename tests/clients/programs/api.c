@@ -51,6 +51,11 @@ static void bad_arguments(void)
     CHECK(hdcp_would_meet(client, NULL, "9.9", 0, &verdict, NULL, 9) == HDCP_RESULT_INVALID);
     CHECK(hdcp_update_srm(client, NULL, 8) == HDCP_RESULT_INVALID);
     CHECK(!hdcp_status_port(NULL, "out0") && !hdcp_port_protects(NULL, 0));
+    HdcpDrm *drm;
+    CHECK(hdcp_drm_attach(client, "out0", -1, &drm) == HDCP_RESULT_INVALID && !drm);
+    CHECK(hdcp_drm_attach(client, "out0", 0, &drm) && failed_with("not-supported"));
+    CHECK(hdcp_drm_connector_id(NULL) == 0);
+    hdcp_drm_detach(NULL);
     hdcp_status_free(NULL);
     hdcp_release(NULL);
     hdcp_close(NULL);
