@@ -66,8 +66,8 @@ pub(crate) struct Chain {
     pub(crate) encrypts: bool,
     /// The strictest need that the authenticated link meets.
     pub(crate) meets: Need,
-    /// No repeater downstream can take encrypted frames for Type 1.
-    pub(crate) surely_type_0: bool,
+    /// The sink shows all that it decrypts, and the link is encrypted as a whole.
+    pub(crate) ends_at_sink: bool,
     /// The sink is a display, or has one behind it.
     pub(crate) has_display: bool,
     /// A device older than HDCP 2.2 is behind the sink.
@@ -79,8 +79,8 @@ pub(crate) struct Chain {
 /// The mode in which a picture with these `needs` leaves on `chain`.
 pub(crate) fn may_show(needs: Needs, chain: Chain) -> OutputMode {
     if needs == Needs::NOTHING {
-        // Taken for Type 1, it would be kept from old displays for no reason.
-        return if chain.encrypts && chain.surely_type_0 {
+        // A repeater would take it for content, and keep it from the devices that may have none.
+        return if chain.encrypts && chain.ends_at_sink && chain.meets == Need::Type0 {
             OutputMode::Encrypted
         } else {
             OutputMode::Clear

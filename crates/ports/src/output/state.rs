@@ -129,16 +129,20 @@ impl OutputState {
         }
     }
 
-    /// Whether only the input's key keeps a picture from the sink. Relayed frames say how they
-    /// came, so on a cable it never does.
+    /// Whether only the input's key keeps a picture from the sink, or from a device behind it.
     pub(crate) fn is_black_for_source(&self) -> bool {
         let if_clear = Origin::Relayed {
             content: Content::Unprotected,
             own: Need::Nothing,
         };
-        self.video != VideoPath::Cable
+        let needs = self.demands.needs(0);
+        // Relayed frames say how they came, so on a cable only this box's own need is held up.
+        let protects_all = self.video != VideoPath::Cable || needs.own != Need::Nothing;
+        // The next repeater holds whatever is encrypted to the source's type.
+        let withheld_below = needs.source == Need::Type1 && self.link.has_old_device;
+        protects_all
             && self.link.connected
-            && !self.mode(0).shows_content()
+            && (withheld_below || !self.mode(0).shows_content())
             && self.frame_mode(0, if_clear, false).shows_content()
     }
 }
