@@ -10,8 +10,10 @@ use std::time::{Duration, Instant};
 
 use hdcp_protocol::Time;
 
+use super::outcome::{Breach, Outcome, Property};
 use super::report::Report;
-use super::{Breach, Campaign, Outcome, Property, Sabotage};
+use super::sabotage::Sabotage;
+use super::settings::Campaign;
 
 const PROGRESS_PERIOD: Duration = Duration::from_secs(10);
 /// A call that never returns cannot be caught on the virtual clock.

@@ -11,7 +11,7 @@ const MAGIC: [u8; 7] = *b"content";
 const UNPROTECTED: u8 = 0xff;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Marker {
+pub(crate) struct Marker {
     pub(super) sent: Time,
     /// `None` while nobody holds a lease.
     pub(super) content_type: Option<u8>,

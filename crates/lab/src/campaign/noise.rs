@@ -6,7 +6,7 @@ use hdcp_hardware::cable::Packet;
 use hdcp_protocol::{Time, port};
 
 use super::dice::Dice;
-use crate::Fate;
+use crate::network::Fate;
 use crate::node::ms;
 
 const SKE_SEND_EKS: u8 = 11;

@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::{Breach, Ending, Outcome, Property};
+use super::outcome::{Breach, Ending, Outcome, Property};
 
 const FAILURES_KEPT: usize = 20;
 

@@ -38,7 +38,7 @@ pub struct Device {
     announced: Vec<Announced>,
     pub(super) last: Option<Received>,
     /// When it last changed.
-    pub(super) now: Time,
+    pub(crate) now: Time,
     lower_type_at: Option<Time>,
     spare: Option<Vec<u8>>,
 }

@@ -63,6 +63,11 @@ impl Device {
         self.picture_watcher = Some(Box::new(watcher));
     }
 
+    /// Shows `watcher` the index and report of each output whose protection or readiness changes.
+    pub(crate) fn on_report(&mut self, watcher: impl FnMut(Time, usize, &Report) + Send + 'static) {
+        self.report_watcher = Some(Box::new(watcher));
+    }
+
     /// Misbehaves at its input: the next `times` that it can, or with `None` always.
     pub fn add_quirk(&mut self, quirk: Quirk, times: Option<u32>) {
         if let Some(input) = &mut self.input {
@@ -191,6 +196,12 @@ impl Device {
         self.at_output(now, output, |output| {
             (output.card.iter_mut()).for_each(|card| card.interrupt(now, span))
         });
+    }
+
+    /// Makes its outputs' cards start the key stream again at each change of mode.
+    pub(crate) fn make_cards_rewind(&mut self) {
+        let cards = self.outputs.iter_mut().flat_map(|output| &mut output.card);
+        cards.for_each(|card| card.rewinds = true);
     }
 
     /// Gives an output a pairing, as if it had met that receiver before.

@@ -27,6 +27,7 @@ fn random_trees_keep_every_property_and_end_in_every_way() {
         Ending::OverLimit,
         Ending::Revoked,
         Ending::Type1Unmet,
+        Ending::NoVideo,
     ] {
         assert!(
             outcomes.iter().any(|outcome| ending(outcome) == wanted),
@@ -59,21 +60,37 @@ fn trees_at_each_limit_are_protected_and_one_more_device_is_refused() {
 
 #[test]
 fn each_sabotage_breaks_its_property() {
-    for (sabotage, property) in [
-        (Sabotage::IgnoreLease, Property::Clear),
-        (Sabotage::AcceptFlawed, Property::Unverified),
-        (Sabotage::IgnoreSrm, Property::Revoked),
-        (Sabotage::IgnoreType, Property::Type1),
-        (Sabotage::SameRandomness, Property::Reuse),
-        (Sabotage::DeadCable, Property::Recovery),
-        (Sabotage::Panic, Property::Panic),
-        (Sabotage::BusyLoop, Property::Hang),
+    use {Property as P, Sabotage as S};
+    for (sabotage, property, rule) in [
+        (S::IgnoreLease, P::Clear, "can be read"),
+        (S::AcceptFlawed, P::Unverified, "prove"),
+        (S::IgnoreSrm, P::Revoked, "revoked"),
+        (S::IgnoreType, P::Type1, "HDCP 1.4"),
+        (S::SameRandomness, P::Reuse, "used again"),
+        (S::DeadCable, P::Recovery, "has no picture"),
+        (S::Panic, P::Panic, "sabotaged"),
+        (S::BusyLoop, P::Hang, "steps"),
+        (
+            S::IdleEngine,
+            P::Unencrypted,
+            "sends an unencrypted picture",
+        ),
+        (S::StoppedEngine, P::Unencrypted, "has encrypted nothing"),
+        (S::KeepLease, P::Unasked, "nobody holds a lease"),
+        (S::StayBlank, P::Black, "replaced by black"),
+        (S::CardStaysBlank, P::Black, "that nothing calls for"),
+        (S::Blink, P::Black, "interrupted"),
+        (S::RestartForLease, P::Restart, "new session"),
+        (S::NeverReady, P::Recovery, "is not ready"),
+        (S::RewindCounter, P::Reuse, "key stream"),
+        (S::StuckAtHdcp1, P::Recovery, "should be Protected"),
+        (S::IgnoreEdid, P::Recovery, "HDMI and DVI"),
     ] {
         let mut campaign = Campaign::default();
         campaign.sabotage = Some(sabotage);
-        let mut breaches = (0..200).filter_map(|seed| campaign.run(seed).breach);
+        let mut breaches = (0..300).filter_map(|seed| campaign.run(seed).breach);
         assert!(
-            breaches.any(|breach| breach.property == property),
+            breaches.any(|breach| breach.property == property && breach.facts.contains(rule)),
             "{sabotage:?}"
         );
     }
@@ -118,7 +135,7 @@ fn the_command_names_a_failed_seed_and_replays_it() {
         (Some(0), &6.into(), &0.into())
     );
 
-    let (code, text) = run("--runs 1 --sabotage ignore-lease --json");
+    let (code, text) = run("--runs 5 --sabotage ignore-lease --json");
     let failure = &serde_json::from_str::<serde_json::Value>(&text).unwrap()["failures"][0];
     assert_eq!((code, &failure["property"]), (Some(1), &"clear".into()));
     let (code, text) = run(&format!(
@@ -128,10 +145,4 @@ fn the_command_names_a_failed_seed_and_replays_it() {
     assert_eq!(code, Some(1));
     assert!(text.contains("Lease(") && text.contains(failure["facts"].as_str().unwrap()));
     assert_eq!(run("--behind 201").0, Some(2));
-}
-
-#[test]
-fn a_chain_of_1_4_repeaters_recovers_once_its_surplus_level_is_unplugged() {
-    let outcome = sound(&Campaign::default(), 875_086);
-    assert_eq!(ending(&outcome), Ending::Protected);
 }

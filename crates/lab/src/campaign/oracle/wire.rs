@@ -1,4 +1,4 @@
-//! What can be told from one cable alone: its version, and any value that is used twice.
+//! What can be told from one cable alone: its version, its sessions, and any value that is used twice.
 
 use std::collections::HashSet;
 use std::hash::{BuildHasher, Hash};
@@ -10,7 +10,7 @@ use hdcp_protocol::v2::Message;
 use hdcp_protocol::video::Period;
 use hdcp_protocol::{Link, Time};
 
-use super::marker::BLACK_BYTES;
+use crate::campaign::marker::BLACK_BYTES;
 
 /// Each clock of a data island has only nine encrypted bits.
 const ISLAND_BYTES: usize = 3 * BLACK_BYTES;
@@ -31,6 +31,10 @@ impl Used {
 pub(super) struct Wire {
     /// When the source began HDCP 1, if that is what it began last.
     pub(super) hdcp1_since: Option<Time>,
+    /// When an authentication last began.
+    pub(super) began: Option<Time>,
+    /// It is one in HDCP 2, and no M' has confirmed a type in it.
+    pub(super) is_untyped: bool,
     /// The session's riv, which its counters belong to.
     session: [u8; 8],
     /// The last transfer reads a message.
@@ -54,16 +58,22 @@ impl Wire {
                 write,
                 ..
             } => match &write[..] {
-                [offset::WRITE_MESSAGE, message @ ..] => self.message(used, message, Link::Hdmi),
+                [offset::WRITE_MESSAGE, message @ ..] => {
+                    self.message(used, now, message, Link::Hdmi)
+                }
                 [offset::AN, an @ ..] => used.once("An", an),
                 [offset::AKSV, ..] => {
                     self.hdcp1_since = Some(now);
+                    self.is_untyped = false;
+                    self.began = Some(now);
                     Ok(())
                 }
                 _ => Ok(()),
             },
-            Packet::Done(Some(read)) if self.reading => self.message(used, read, Link::Hdmi),
-            Packet::Message(bytes) | Packet::Reply(bytes) => self.message(used, bytes, Link::Gvif),
+            Packet::Done(Some(read)) if self.reading => self.message(used, now, read, Link::Hdmi),
+            Packet::Message(bytes) | Packet::Reply(bytes) => {
+                self.message(used, now, bytes, Link::Gvif)
+            }
             // Every frame starts with the same plain bytes, so equal ones mean an equal key stream.
             Packet::Frame(frame) if frame.flags().encrypted => {
                 let start = frame.periods().next().map(|(period, data)| match period {
@@ -87,10 +97,18 @@ impl Wire {
         }
     }
 
-    fn message(&mut self, used: &mut Used, bytes: &[u8], link: Link) -> Result<(), &'static str> {
+    fn message(
+        &mut self,
+        used: &mut Used,
+        now: Time,
+        bytes: &[u8],
+        link: Link,
+    ) -> Result<(), &'static str> {
         match Message::parse(bytes, link) {
             Ok(Message::AkeInit { rtx, .. }) => {
                 self.hdcp1_since = None;
+                self.is_untyped = true;
+                self.began = Some(now);
                 used.once("rtx", rtx.0)
             }
             Ok(Message::SendCert { rrx, .. }) => used.once("rrx", rrx.0),
@@ -102,6 +120,10 @@ impl Wire {
             }
             Ok(Message::StreamManage { seq, .. }) => {
                 used.once("seq_num_M", (self.session, seq.value()))
+            }
+            Ok(Message::StreamReady(_)) => {
+                self.is_untyped = false;
+                Ok(())
             }
             // V' covers the session's key and seq_num_V.
             Ok(Message::IdList {
