@@ -122,7 +122,7 @@ async fn journal() -> Option<Vec<u8>> {
 
 async fn gather(endpoint: &Endpoint, config: Option<PathBuf>) -> Contents {
     let mut contents = Contents::default();
-    let client = Client::connect(endpoint).await;
+    let client = doctor::connect(endpoint).await;
     let mut daemon_version = None;
     let result = match &client {
         Ok(client) => {

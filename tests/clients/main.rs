@@ -1,5 +1,6 @@
 //! hdcpctl, the frame ring, the C libraries and the examples, against the real daemon.
 
+mod black_screens;
 mod commands;
 mod diagnosis;
 mod doctor;

@@ -483,3 +483,15 @@ fn the_shipped_example_is_valid_with_its_ports_switched_on() {
         "{ran:?}"
     );
 }
+
+#[test]
+fn the_check_tells_another_daemon_from_the_one_that_runs_on_this_config() {
+    let site = Site::default();
+    let daemon = site.daemon("box", "");
+    assert!(!check(&daemon.config).ok().contains("Stop that one"));
+    let text = std::fs::read_to_string(&daemon.config).unwrap();
+    for own in ["box.sock", "box.state"] {
+        let other = site.file("other.toml", text.replace(own, "other"));
+        assert!(check(&other).ok().contains("Stop that one"), "{own}");
+    }
+}

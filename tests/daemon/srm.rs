@@ -121,7 +121,7 @@ fn the_firmware_file_is_imported_by_the_same_rules() {
     daemon.reload();
     daemon.failing("out0", "revoked");
     std::fs::remove_file(site.path("firmware.bin")).unwrap();
-    daemon.restart(Signal::SIGKILL);
+    daemon.restart(Signal::SIGTERM);
     daemon.failing("out0", "revoked");
 }
 

@@ -45,6 +45,7 @@ pub(crate) fn examine(request: &Request<'_>) -> Findings {
     findings.add("srm", keys::examine_srms(&config));
     findings.add("state", [places::state_folder(&config.places.state_dir)]);
     findings.add("socket", places::control_socket(&config));
+    findings.add("socket", places::other_daemon(&config));
     findings.add("access", missing_groups(&config));
     for (index, port) in config.ports.iter().enumerate() {
         findings.add(&port.name, shared_card(port, &config.ports[..index]));

@@ -1,6 +1,8 @@
 //! Whether the daemon could make its state folder and its sockets. Nothing is made here.
 
+use std::fs::{File, TryLockError};
 use std::io::ErrorKind;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::os::unix::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -9,6 +11,7 @@ use hdcp_client::Role;
 use hdcp_hardware::{DdcSpec, Finding};
 use hdcp_protocol::{Code, Fault};
 use nix::errno::Errno;
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, UnixAddr, connect, socket};
 use nix::sys::statfs::{PROC_SUPER_MAGIC, SYSFS_MAGIC, statfs};
 use nix::unistd::{AccessFlags, access};
 
@@ -124,6 +127,32 @@ pub(super) fn control_socket(config: &Config) -> Option<Finding> {
         Err(Obstacle::Permission) if path == Path::new(hdcp_client::SYSTEM_SOCKET) => None,
         result => Some(unusable_socket(path, "socket", result.err()?)),
     }
+}
+
+/// A daemon that runs on this configuration has both its socket and its state folder.
+pub(super) fn other_daemon(config: &Config) -> Option<Finding> {
+    let (state_dir, socket) = (&config.places.state_dir, config.places.socket.as_ref()?);
+    let has_state = match File::open(state_dir) {
+        Ok(folder) => matches!(folder.try_lock_shared(), Err(TryLockError::WouldBlock)),
+        Err(error) if error.kind() == ErrorKind::NotFound => false,
+        Err(_) => return None,
+    };
+    let (path, facts) = match (has_state, is_listening(socket)) {
+        (true, false) => (state_dir, "a daemon with another socket is using it"),
+        (false, true) => (socket, "a program with another state folder listens there"),
+        (true, true) | (false, false) => return None,
+    };
+    let hint = "Stop that one first, or give this one its own `state_dir` and `socket`.";
+    let fault = Fault::new(Code::ConfigInvalid, facts).with_hint(hint);
+    Some(Finding::Warning(fault.about(path.display())))
+}
+
+/// It does not wait for a listener that is frozen.
+fn is_listening(path: &Path) -> bool {
+    let flags = SockFlag::SOCK_NONBLOCK | SockFlag::SOCK_CLOEXEC;
+    let connected = socket(AddressFamily::Unix, SockType::Stream, flags, None)
+        .and_then(|probe| connect(probe.as_raw_fd(), &UnixAddr::new(path)?));
+    matches!(connected, Ok(()) | Err(Errno::EAGAIN))
 }
 
 /// The same socket has the same result, however its folder is spelt.

@@ -10,8 +10,17 @@ use crate::status::{ago, in_force};
 pub(super) fn diagnose(status: &Status, port: &PortStatus, trace: &[TraceRecord]) -> Vec<Finding> {
     let recent = record::recent(trace);
     let mut findings = vec![state(status, port, trace)];
+    if let Some(refusal) = old_output(status, port) {
+        if findings[0].has_code(Code::Authenticating) && port.version == Some(Version::V2) {
+            findings[0] = Finding {
+                level: Level::Error,
+                ..refusal
+            };
+        } else {
+            findings.push(refusal);
+        }
+    }
     findings.extend(old_device(port));
-    findings.extend(old_output(status, port));
     findings.extend(kernel::writer(port));
     findings.extend(record::tight_deadline(port, recent));
     findings.extend(record::bouncing(port, recent));
@@ -49,6 +58,13 @@ fn state(status: &Status, port: &PortStatus, trace: &[TraceRecord]) -> Finding {
         Some(fault) => failure(port, fault, trace),
         None if port.protection == Protection::Desired => waiting(status, port),
         None if !output => Finding::ok(name, "a source is attached and is not using HDCP"),
+        None if !port.input.is_empty() => {
+            let facts = format!(
+                "is attached, and no protected picture comes from {}",
+                port.input
+            );
+            Finding::ok(name, format!("{} {facts}", sink(port)))
+        }
         None => {
             let link = if port.ready {
                 "authenticated"
@@ -91,11 +107,11 @@ fn failure(port: &PortStatus, fault: &Fault, trace: &[TraceRecord]) -> Finding {
     } else {
         "the picture is not protected".into()
     };
-    let is_over = matches!(
+    let is_harmless = matches!(
         fault.code,
-        Code::Unplugged | Code::Suspended | Code::CounterExhausted
+        Code::Unplugged | Code::Suspended | Code::CounterExhausted | Code::NotKeptReady
     );
-    let level = if is_over && !wanted {
+    let level = if is_harmless && !wanted {
         Level::Warning
     } else {
         Level::Error
@@ -164,11 +180,12 @@ fn old_output(status: &Status, input: &PortStatus) -> Option<Finding> {
         .filter(is_old)
         .map(|port| &*port.name)
         .collect();
-    if !input.connected || names.is_empty() || input.version == Some(Version::V1) {
+    let is_told = (input.last_error.as_ref()).is_some_and(|fault| fault.code == Code::Type1Unmet);
+    if is_told || !input.connected || names.is_empty() || input.version == Some(Version::V1) {
         return None;
     }
     let facts = format!(
-        "a source that wants Type 1 may send no picture at all, since a device older than HDCP 2.2 is on {}",
+        "the port {} has a device older than HDCP 2.2, so a source that wants Type 1 may send no picture at all",
         names.join(", ")
     );
     let fault = Fault::new(Code::Type1Unmet, facts)

@@ -9,6 +9,7 @@ mod trial;
 
 use std::path::Path;
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
 use hdcp_client::{Client, Code, Endpoint, Fault, Role, SYSTEM_SOCKET, Status};
 use serde::Serialize;
@@ -19,6 +20,9 @@ use crate::cli::Doctor;
 use crate::output::print_json;
 
 pub(crate) const INSTALLED_CONFIG: &str = "/etc/hdcpd/hdcpd.toml";
+
+/// A connection to a daemon that is not running fails at once.
+const SILENCE: Duration = Duration::from_secs(5);
 
 #[derive(Default, Serialize)]
 pub(crate) struct Examination {
@@ -32,7 +36,7 @@ pub(crate) async fn run(
     options: Doctor,
     json: bool,
 ) -> Result<ExitCode, Fault> {
-    let client = Client::connect(endpoint).await;
+    let client = connect(endpoint).await;
     if let (Ok(client), Some(port)) = (&client, &options.port) {
         client.status().await?.port(port)?;
     }
@@ -44,6 +48,18 @@ pub(crate) async fn run(
     }
     let failed = (examination.findings.iter()).any(|finding| finding.level == Level::Error);
     Ok(u8::from(failed).into())
+}
+
+/// Tells a daemon that takes the connection and then says nothing from one that is not there.
+pub(crate) async fn connect(endpoint: &Endpoint) -> Result<Client, Fault> {
+    let start = Instant::now();
+    Client::connect(endpoint).await.map_err(|fault| {
+        if start.elapsed() >= SILENCE {
+            Fault::new(Code::Frozen, fault.message)
+        } else {
+            fault
+        }
+    })
 }
 
 /// Whether a daemon there runs on the installed config.

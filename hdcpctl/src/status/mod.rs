@@ -60,7 +60,7 @@ fn remarks(port: &PortStatus) -> Option<String> {
     }
     if !port.fails_closed {
         lines.push(remark(
-            "this port cannot blank, so the player must withhold its content",
+            "this port may not blank, so the player must withhold its content",
         ));
     }
     if let Some(fault) = &port.last_error {

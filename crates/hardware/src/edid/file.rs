@@ -17,9 +17,7 @@ pub fn from_file(file: &[u8]) -> Result<Vec<u8>, Fault> {
         return whole_blocks(file);
     }
     let dumps = dump::find(file, |bytes| bytes.starts_with(&HEADER)).unwrap_or_default();
-    let first = dumps.first().ok_or_else(|| {
-        refuse("the file holds no EDID, which would start with 00 ff ff ff ff ff ff 00")
-    })?;
+    let first = dumps.first().ok_or_else(|| explain_absence(file))?;
     if let Some(other) = dumps.iter().find(|other| other.bytes != first.bytes) {
         return Err(refuse(format!(
             "the file holds several EDIDs, at lines {} and {}",
@@ -27,6 +25,22 @@ pub fn from_file(file: &[u8]) -> Result<Vec<u8>, Fault> {
         )));
     }
     whole_blocks(&first.bytes)
+        .map_err(|fault| fault.about(format_args!("the hex from line {}", first.line)))
+}
+
+fn explain_absence(file: &[u8]) -> Fault {
+    let has_header = |line: &str| {
+        line.replace(' ', "")
+            .to_lowercase()
+            .contains("00ffffffffffff00")
+    };
+    match String::from_utf8_lossy(file).lines().position(has_header) {
+        Some(index) => refuse(format!(
+            "line {} starts an EDID, but other words or control characters are mixed into its hex",
+            index + 1
+        )),
+        None => refuse("the file holds no EDID, which would start with 00 ff ff ff ff ff ff 00"),
+    }
 }
 
 /// Without a line's end, or the rest of a larger ROM.

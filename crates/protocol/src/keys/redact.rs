@@ -9,7 +9,9 @@ const SECRET_DIGITS: usize = 14;
 /// `None` if the file is not text.
 pub fn config(file: &[u8]) -> Option<String> {
     let line = |line: &str| match without_comment(line).trim_end() {
-        code if has_long_hex(code) => "# a line with long hex is left out\n".to_owned(),
+        code if has_long_hex(code) || is_only_hex(code) => {
+            "# a line of hex is left out\n".to_owned()
+        }
         code => format!("{code}\n"),
     };
     Some(decode_text(file)?.lines().map(line).collect())
@@ -28,6 +30,12 @@ fn without_comment(line: &str) -> &str {
     line
 }
 
+/// A key may be spread over many short lines.
+fn is_only_hex(line: &str) -> bool {
+    let mut signs = line.chars().filter(char::is_ascii_alphanumeric).peekable();
+    signs.peek().is_some() && signs.all(|c| c.is_ascii_hexdigit() || c == 'x')
+}
+
 /// Whatever stands between the bytes.
 fn has_long_hex(line: &str) -> bool {
     let mut digits = 0;
@@ -44,11 +52,11 @@ mod tests {
     #[test]
     fn settings_stay_and_pasted_keys_go() {
         let text = "name = 'a#1' # 93ce5a56\nengine = \"pci:0000:01:00.0/2\"\n\
-            lc128 = \"93:CE:5A:56:A0:A1:F4:F7\"\nx = [0x93, 0xce, 0x5a, 0x56, 0xa0, 0xa1, 0xf4]";
-        let gone = "# a line with long hex is left out\n";
+            lc128 = \"93:CE:5A:56:A0:A1:F4:F7\"\nx = [0x93, 0xce, 0x5a, 0x56, 0xa0, 0xa1, 0xf4]\n  93ce 5a56";
+        let gone = "# a line of hex is left out\n";
         assert_eq!(
             super::config(text.as_bytes()).unwrap(),
-            format!("name = 'a#1'\nengine = \"pci:0000:01:00.0/2\"\n{gone}{gone}")
+            format!("name = 'a#1'\nengine = \"pci:0000:01:00.0/2\"\n{gone}{gone}{gone}")
         );
     }
 }
