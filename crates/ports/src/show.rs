@@ -66,8 +66,6 @@ pub(crate) struct Chain {
     pub(crate) encrypts: bool,
     /// The strictest need that the authenticated link meets.
     pub(crate) meets: Need,
-    /// The sink shows all that it decrypts, and the link is encrypted as a whole.
-    pub(crate) ends_at_sink: bool,
     /// The sink is a display, or has one behind it.
     pub(crate) has_display: bool,
     /// A device older than HDCP 2.2 is behind the sink.
@@ -79,12 +77,9 @@ pub(crate) struct Chain {
 /// The mode in which a picture with these `needs` leaves on `chain`.
 pub(crate) fn may_show(needs: Needs, chain: Chain) -> OutputMode {
     if needs == Needs::NOTHING {
-        // A repeater would take it for content, and keep it from the devices that may have none.
-        return if chain.encrypts && chain.ends_at_sink && chain.meets == Need::Type0 {
-            OutputMode::Encrypted
-        } else {
-            OutputMode::Clear
-        };
+        // Encrypted, it would be content to the next repeater, even one that presents itself as a
+        // display, and be kept from the devices that may have none.
+        return OutputMode::Clear;
     }
     // As a source we answer for the whole tree. As a repeater we answer for the next link, and
     // leave the rest to the repeaters below (section 2.5.2).

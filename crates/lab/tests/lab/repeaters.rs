@@ -74,18 +74,17 @@ fn such_a_key_keeps_no_lease_on_an_output_waiting() {
 
 #[test]
 fn clear_video_reaches_a_display_that_fails_hdcp_behind_two_repeaters() {
-    let mut second = Setup::repeater(1);
-    second.behind = av_receiver().behind;
-    let sinks = [
-        Setup::repeater(1),
-        second,
-        with_fault(old_display(), "wrong-r0"),
-    ];
-    let mut chain = Chain::new(Setup::source(), sinks).run(3000);
-    assert_eq!(chain.source().status(OUT).protection, Protection::Enabled);
-    assert!(!chain.shows_picture());
-    want(&mut chain, Demand::None);
-    assert!(chain.run(100).shows_picture());
+    // With only a silent display, the second presents itself as a display.
+    for (fault, behind) in [("wrong-r0", av_receiver().behind), ("silent", None)] {
+        let mut second = Setup::repeater(1);
+        second.behind = behind;
+        let sinks = [Setup::repeater(1), second, with_fault(old_display(), fault)];
+        let mut chain = Chain::new(Setup::source(), sinks).run(6000);
+        assert_eq!(chain.source().status(OUT).protection, Protection::Enabled);
+        assert!(!chain.shows_picture());
+        want(&mut chain, Demand::None);
+        assert!(chain.run(100).shows_picture(), "{fault}");
+    }
 }
 
 #[test]

@@ -17,7 +17,6 @@ pub(crate) struct LinkState {
     /// The streams that the protocol lets flow, each with the type in force.
     pub(crate) flowing: Vec<Stream>,
     pub(crate) sink: Option<ReceiverId>,
-    is_repeater: bool,
     pub(crate) has_display: bool,
     pub(crate) has_old_device: bool,
 }
@@ -27,7 +26,6 @@ impl LinkState {
         self.connected = status.connected;
         self.authenticated = status.version.is_some();
         self.sink = status.receiver;
-        self.is_repeater = status.repeater;
         self.has_display = !status.repeater || !status.topology.devices.is_empty();
         self.has_old_device = status.topology.hdcp1 || status.topology.legacy_hdcp2;
     }
@@ -46,7 +44,6 @@ impl LinkState {
         Chain {
             encrypts: self.keys.is_some() && self.cipher_runs && (whole_link || in_force.is_some()),
             meets: in_force.filter(|_| self.authenticated).unwrap_or_default(),
-            ends_at_sink: whole_link && !self.is_repeater,
             has_display: self.has_display,
             has_old_device: self.has_old_device,
             known_to_source: false,

@@ -158,6 +158,7 @@ impl Oracle {
         };
         let (now, facts) = (received.at, &mut self.truth.devices[device]);
         let Some(marker) = marker else {
+            facts.had_clear = None;
             facts.had_black = received.picture.is_black().then_some(now);
             if self
                 .steady
