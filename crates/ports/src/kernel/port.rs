@@ -144,7 +144,7 @@ impl KernelPort {
 
     /// The call to make now, if any.
     pub fn poll_call(&mut self, now: Time) -> Option<Call> {
-        let (due, call) = self.schedule.next(self.interest(now));
+        let (due, call) = self.schedule.next(self.interest());
         if self.outstanding.is_some() || now < due {
             return None;
         }
@@ -162,7 +162,7 @@ impl KernelPort {
         match self.outstanding {
             Some(call) if now < call.since + STALL => call.since + STALL,
             Some(_) => now + STALL,
-            None => self.schedule.next(self.interest(now)).0,
+            None => self.schedule.next(self.interest()).0,
         }
     }
 
@@ -171,22 +171,20 @@ impl KernelPort {
         let Some(call) = self.outstanding.take() else {
             return;
         };
-        self.schedule.answered(now, call.call, &answer);
+        match &answer {
+            Ok(_) => {}
+            Err(fault) if matches!(call.call, Call::Write(_)) => self.write_failed(fault.clone()),
+            Err(fault) => self.lose_device(fault.clone()),
+        }
+        self.schedule.answered(now, call.call, answer.as_ref().ok());
+        let Ok(answer) = answer else { return };
         if call.is_outdated || self.announced {
             self.schedule.look_now();
         }
-        match answer {
-            Ok(answer) if call.is_outdated => self.connected = answer.connected,
-            Ok(answer) => self.take_in(now, call, answer),
-            Err(fault) if matches!(call.call, Call::Write(_)) => self.fail(fault),
-            Err(fault) => {
-                self.restart(Some(fault.clone()));
-                self.schedule.answered(now, call.call, &Err(fault.clone()));
-                self.schedule.forget_reading();
-                self.schedule.stop_writing();
-                self.connected = false;
-                self.device_fault = Some(fault);
-            }
+        if call.is_outdated {
+            self.connected = answer.connected;
+        } else {
+            self.take_in(now, call, answer);
         }
     }
 
@@ -286,13 +284,14 @@ impl KernelPort {
         }
     }
 
-    fn interest(&self, now: Time) -> Interest {
+    fn interest(&self) -> Interest {
+        let is_dipping = (self.reading).is_some_and(|reading| reading.is(Protection::Desired));
         let has_hdcp = (self.reading).is_none_or(|reading| reading.protection.is_some());
         let poll = match self.phase {
             Phase::Idle => None,
             Phase::Dark if !self.connected => None,
             Phase::Requested { .. } if self.writer != Writer::Nobody => Some(QUICK_POLL),
-            Phase::Protected { .. } if self.trust.may_be_dip(now) => Some(QUICK_POLL),
+            Phase::Protected { .. } if is_dipping => Some(QUICK_POLL),
             Phase::Starting
             | Phase::Dark
             | Phase::Requested { .. }
@@ -327,6 +326,25 @@ impl KernelPort {
             (Some(_), _) => {}
         }
         self.schedule.look_now();
+    }
+
+    /// Taking Desired back is not worth becoming master again and again.
+    fn write_failed(&mut self, fault: Fault) {
+        if self.phase == Phase::Idle {
+            self.owes_undo = false;
+            self.schedule.stop_writing();
+        } else {
+            self.fail(fault);
+        }
+    }
+
+    fn lose_device(&mut self, fault: Fault) {
+        self.restart(Some(fault.clone()));
+        self.schedule.forget_reading();
+        self.schedule.stop_writing();
+        self.connected = false;
+        self.fault = None;
+        self.device_fault = Some(fault);
     }
 
     fn take_in(&mut self, now: Time, call: Outstanding, answer: Answer) {
@@ -458,7 +476,7 @@ impl KernelPort {
         if self.schedule.master == Some(Master::Other) {
             self.writer = Writer::Nobody;
             let facts = "another process is the DRM master, and does not write Content Protection";
-            self.fail(Fault::new(Code::NoWriter, facts));
+            self.fail(Fault::new(Code::NoWriter, facts).with_hint("Under Xorg or Weston, run `hdcpctl agent`. A player on the console must use hdcpkmssink, or give its descriptor to libhdcp. Mutter, KWin and wlroots have no interface for it."));
         }
     }
 

@@ -7,7 +7,7 @@
 
 use std::time::Duration;
 
-use hdcp_protocol::{Fault, Time};
+use hdcp_protocol::Time;
 
 use super::interface::{Answer, Call, Master};
 
@@ -82,16 +82,17 @@ impl Schedule {
         self.write = None;
     }
 
-    pub(super) fn answered(&mut self, now: Time, call: Call, answer: &Result<Answer, Fault>) {
+    /// `answer` is `None` if the call failed, which closes the card.
+    pub(super) fn answered(&mut self, now: Time, call: Call, answer: Option<&Answer>) {
         self.answered = Some(now);
-        self.failed = answer.is_err();
+        self.failed = answer.is_none();
         self.is_open = call != Call::Glance && !self.failed;
         if let (Call::Write(_), Some(write)) = (call, &mut self.write) {
             write.gap = (write.gap * 2).min(LAST_WRITE_GAP);
             write.due = now + write.gap;
             self.written = Some(now);
         }
-        let Ok(answer) = answer else { return };
+        let Some(answer) = answer else { return };
         if self.is_open {
             self.has_read = true;
             self.has_news = false;

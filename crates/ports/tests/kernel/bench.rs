@@ -26,6 +26,7 @@ pub(crate) struct Bench {
     pub(crate) now: u64,
     pub(crate) has_card: bool,
     pub(crate) has_property: bool,
+    pub(crate) refuses_writes: bool,
     pub(crate) is_open: bool,
     /// How often the daemon has been master.
     pub(crate) windows: u32,
@@ -47,6 +48,7 @@ impl Bench {
             now: 0,
             has_card: true,
             has_property: true,
+            refuses_writes: false,
             is_open: false,
             windows: 0,
             console_restores: 0,
@@ -166,6 +168,10 @@ impl Bench {
         self.windows += u32::from(opens && is_free);
         self.is_open = call != Call::Glance;
         if let (Call::Write(request), true) = (call, is_free) {
+            if self.refuses_writes {
+                self.is_open = false;
+                return Err(Fault::new(Code::BusError, "refused"));
+            }
             self.driver.write(self.now, request, false);
         }
         let master = if is_free {

@@ -299,3 +299,18 @@ fn an_absent_card_is_an_error_for_now() {
     bench.has_card = true;
     bench.until(1100, |bench| bench.code().is_none());
 }
+
+#[test]
+fn a_refused_write_is_reported_and_repeated_only_while_it_matters() {
+    let mut bench = Bench::protected(Kind::Amd, Seat::Console, 0);
+    bench.refuses_writes = true;
+    bench.lease(Some(1));
+    bench.until(100, |bench| bench.code() == Some(Code::BusError));
+    bench.refuses_writes = false;
+    bench.until_enabled(3000);
+
+    (bench.refuses_writes, bench.windows) = (true, 0);
+    bench.lease(None);
+    bench.run(60_000);
+    assert_eq!((bench.windows, bench.code()), (1, None));
+}

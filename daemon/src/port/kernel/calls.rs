@@ -1,14 +1,21 @@
 //! The thread that makes the core's calls on the connector.
 
+use std::time::Duration;
+
+use hdcp_hardware::edid::Sink;
 use hdcp_hardware::{KernelConnector, Master};
 use hdcp_ports::kernel::{self, Answer, Call, Reading};
-use hdcp_protocol::Fault;
+use hdcp_protocol::{Fault, Time};
 use parking_lot::MutexGuard;
 
 use super::shared::{Facts, Shared};
 use crate::port::clock::now;
 
+/// The kernel reads a new EDID some time after the hot plug, and sends no word of it.
+const EDID_POLL: Duration = Duration::from_secs(1);
+
 pub(super) fn run(port: &Shared, mut connector: KernelConnector) {
+    let (mut sink, mut edid_due) = (None, Time::ZERO);
     let mut lock = port.running.lock();
     while let Some(running) = lock.as_mut() {
         let Some(call) = running.core.poll_call(now()) else {
@@ -22,15 +29,22 @@ pub(super) fn run(port: &Shared, mut connector: KernelConnector) {
             if answer.is_err() {
                 connector.release();
             }
+            if edid_due <= now() {
+                edid_due = now() + EDID_POLL;
+                let edid = connector.edid();
+                sink = Sink::parse(&edid);
+                port.record.keep_edid(&edid);
+            }
             let facts = Facts {
                 connector_id: connector.id(),
                 driver: connector.driver().into(),
-                sink_name: connector.sink_name(),
+                sink: sink.clone(),
             };
             (answer, facts)
         });
         if let Some(running) = lock.as_mut() {
             running.facts = facts;
+            running.notice_resume();
             running.core.handle_answer(now(), answer);
             port.post(running);
         }

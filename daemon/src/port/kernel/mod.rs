@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use hdcp_hardware::{CardEvents, KernelConnector};
 use hdcp_ports::Policy;
-use hdcp_protocol::Fault;
+use hdcp_protocol::{Code, Fault};
 
 use self::shared::Shared;
 use super::clock::now;
@@ -92,7 +92,13 @@ impl Runner for KernelRunner {
     }
 
     fn fail(&self, fault: Fault) {
-        (self.port).update(|running| running.core.restart(Some(fault)));
+        self.port.update(|running| {
+            if fault.code == Code::Suspended {
+                running.notice_resume();
+            } else {
+                running.core.restart(Some(fault));
+            }
+        });
     }
 
     /// Keeps the core's time while a call blocks.

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use hdcp_client::SrmSummary;
+use hdcp_hardware::SleepWatch;
+use hdcp_hardware::edid::Sink;
 use hdcp_ports::kernel::KernelPort;
-use hdcp_protocol::Fault;
-use hdcp_protocol::srm::Revocations;
+use hdcp_protocol::{Code, Fault};
 use parking_lot::{Condvar, Mutex};
 
 use crate::config::PortConfig;
@@ -19,7 +21,7 @@ use crate::port::threads::Waker;
 pub(super) struct Facts {
     pub(super) connector_id: Option<u32>,
     pub(super) driver: String,
-    pub(super) sink_name: String,
+    pub(super) sink: Option<Sink>,
 }
 
 pub(super) struct Running {
@@ -28,7 +30,19 @@ pub(super) struct Running {
     /// Why uevents cannot be heard. No reading is then believed, since a replug would be missed.
     pub(super) deaf: Option<Fault>,
     pub(super) reporter: Reporter,
-    revocations: Arc<Revocations>,
+    /// Any new SRM counts, even one that revokes nobody new: the driver may have had an older list.
+    srms: Vec<SrmSummary>,
+    sleep: SleepWatch,
+}
+
+impl Running {
+    /// Asked with each reading too, since the supervisor can hear of a resume a second late.
+    pub(super) fn notice_resume(&mut self) {
+        if self.sleep.slept() {
+            let fault = Fault::new(Code::Suspended, "the system was suspended");
+            self.core.restart(Some(fault));
+        }
+    }
 }
 
 pub(super) struct Shared {
@@ -63,8 +77,9 @@ impl Shared {
             core: KernelPort::new(self.config.policy()),
             facts: Facts::default(),
             deaf: None,
+            sleep: SleepWatch::new(),
             reporter: Reporter::new(&self.config, self.context.status.clone()),
-            revocations: self.context.revocations(),
+            srms: self.context.store.srms.summaries(),
         });
         self.refresh(running);
         self.post(running);
@@ -94,9 +109,9 @@ impl Shared {
         let leases = self.context.leases.on(&self.config.name);
         running.core.set_leases(now(), leases.count);
         running.reporter.set_leases(leases);
-        let revocations = self.context.revocations();
-        if !Arc::ptr_eq(&revocations, &running.revocations) {
-            running.revocations = revocations;
+        let srms = self.context.store.srms.summaries();
+        if srms != running.srms {
+            running.srms = srms;
             running.core.restart(None);
         }
     }
@@ -105,7 +120,11 @@ impl Shared {
         let Running { core, facts, .. } = running;
         std::iter::from_fn(|| core.poll_note()).for_each(|note| self.record.note(note));
         let mut report = core.report(now());
-        report.sink_name.clone_from(&facts.sink_name);
+        let sink = facts.sink.as_ref().filter(|_| report.status.connected);
+        report.sink_name = sink.map_or_else(String::new, |sink| sink.name.clone());
+        // A DisplayPort display has no HDMI block in its EDID, and is no DVI display for that.
+        let is_dvi = !self.connector().contains("DP") && sink.is_some_and(|sink| !sink.hdmi);
+        report.status.hdmi = Some(report.status.connected && !is_dvi);
         running.reporter.post_with(&self.record, &report, |port| {
             port.connector_id = facts.connector_id.unwrap_or(0);
             port.driver.clone_from(&facts.driver);

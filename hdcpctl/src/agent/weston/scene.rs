@@ -17,8 +17,10 @@ use wayland_client::protocol::wl_shm::{Format, WlShm};
 use wayland_client::protocol::wl_shm_pool::WlShmPool;
 use wayland_client::protocol::wl_surface::{self, WlSurface};
 use wayland_client::{Connection, Dispatch, Proxy, QueueHandle, delegate_noop};
+use wayland_protocols::wp::viewporter::client::wp_viewport::WpViewport;
+use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
 use wayland_protocols::xdg::shell::client::xdg_surface::{self, XdgSurface};
-use wayland_protocols::xdg::shell::client::xdg_toplevel::XdgToplevel;
+use wayland_protocols::xdg::shell::client::xdg_toplevel::{self, XdgToplevel};
 use wayland_protocols::xdg::shell::client::xdg_wm_base::{self, XdgWmBase};
 use wayland_protocols::xdg::xdg_output::zv1::client::zxdg_output_manager_v1::ZxdgOutputManagerV1;
 use wayland_protocols::xdg::xdg_output::zv1::client::zxdg_output_v1::{self, ZxdgOutputV1};
@@ -35,10 +37,13 @@ struct Output {
 struct Window {
     surface: WlSurface,
     toplevel: XdgToplevel,
+    viewport: WpViewport,
     protection: WestonProtectedSurface,
     is_configured: bool,
     /// The request of its last commit, while that commit is current.
     committed: Option<Option<u8>>,
+    was_shown: bool,
+    /// `None` until it is shown, and when that output has gone.
     shown_on: Option<WlOutput>,
     sent_to: Option<WlOutput>,
 }
@@ -47,6 +52,7 @@ pub(super) struct Scene {
     queue: QueueHandle<Self>,
     compositor: WlCompositor,
     shell: XdgWmBase,
+    viewporter: WpViewporter,
     output_names: ZxdgOutputManagerV1,
     protection: WestonContentProtection,
     pixel: WlBuffer,
@@ -83,6 +89,7 @@ impl Scene {
             protection,
             compositor: bind(globals, &queue, 1)?,
             shell: bind(globals, &queue, 1)?,
+            viewporter: bind(globals, &queue, 1)?,
             output_names: bind(globals, &queue, 2)?,
             pixel: pool.create_buffer(0, 1, 1, 4, Format::Argb8888, &queue, ()),
             queue,
@@ -102,6 +109,15 @@ impl Scene {
             (self.output_names).get_xdg_output(&handle, &self.queue, number);
             let name = String::new();
             self.outputs.insert(number, Output { handle, name });
+        }
+    }
+
+    fn forget(&mut self, number: u32) {
+        let gone = self.outputs.remove(&number).map(|output| output.handle);
+        for window in self.windows.values_mut() {
+            window
+                .shown_on
+                .take_if(|shown| Some(&*shown) == gone.as_ref());
         }
     }
 
@@ -126,9 +142,13 @@ impl Scene {
             let Some(window) = self.windows.get_mut(name).filter(|it| it.is_configured) else {
                 continue;
             };
-            if let Some(output) = output {
-                window.move_to(&output.handle);
+            let handle = output.map(|output| &output.handle);
+            let is_elsewhere = window.shown_on.is_some() && window.shown_on.as_ref() != handle;
+            if let Some(handle) = handle.filter(|_| is_elsewhere) {
+                window.move_to(handle);
             }
+            // The request would otherwise reach another output.
+            let request = request.filter(|_| window.was_shown && !is_elsewhere);
             if window.committed.replace(request) != Some(request) {
                 window.commit(&self.pixel, request);
             }
@@ -142,15 +162,17 @@ impl Scene {
         let role = self
             .shell
             .get_xdg_surface(&surface, queue, output.to_owned());
-        let toplevel = role.get_toplevel(queue, ());
+        let toplevel = role.get_toplevel(queue, output.to_owned());
         toplevel.set_app_id("org.hdcpd.Agent".into());
         surface.commit();
         Window {
             protection: self.protection.get_protection(&surface, queue, ()),
+            viewport: self.viewporter.get_viewport(&surface, queue, ()),
             surface,
             toplevel,
             is_configured: false,
             committed: None,
+            was_shown: false,
             shown_on: None,
             sent_to: None,
         }
@@ -160,9 +182,15 @@ impl Scene {
 impl Window {
     /// Only a full-screen window can choose its output. It has a black backdrop, so it is the last resort.
     fn move_to(&mut self, output: &WlOutput) {
-        let is_elsewhere = self.shown_on.as_ref().is_some_and(|shown| shown != output);
-        if is_elsewhere && self.sent_to.replace(output.clone()).as_ref() != Some(output) {
+        if self.sent_to.replace(output.clone()).as_ref() != Some(output) {
             self.toplevel.set_fullscreen(Some(output));
+        }
+    }
+
+    /// A full-screen window that the shell has to scale counts as being on the next output too.
+    fn resize(&self, width: i32, height: i32) {
+        if self.sent_to.is_some() && width > 0 && height > 0 {
+            self.viewport.set_destination(width, height);
         }
     }
 
@@ -198,7 +226,7 @@ macro_rules! on_event {
 
 on_event!(WlRegistry, GlobalListContents, |scene, registry, _|
     wl_registry::Event::Global { name, interface, .. } => scene.notice(registry, name, &interface),
-    wl_registry::Event::GlobalRemove { name } => drop(scene.outputs.remove(&name))
+    wl_registry::Event::GlobalRemove { name } => scene.forget(name)
 );
 on_event!(ZxdgOutputV1, u32, |scene, _, number|
     zxdg_output_v1::Event::Name { name } => if let Some(output) = scene.outputs.get_mut(number) {
@@ -213,19 +241,26 @@ on_event!(XdgSurface, String, |scene, role, output|
         window.committed = None;
     }
 );
+on_event!(XdgToplevel, String, |scene, _, output|
+    xdg_toplevel::Event::Configure { width, height, .. } => if let Some(window) = scene.windows.get(output) {
+        window.resize(width, height);
+    }
+);
 on_event!(WlSurface, String, |scene, _, name|
     wl_surface::Event::Enter { output } => if let Some(window) = scene.windows.get_mut(name) {
+        window.was_shown = true;
         window.shown_on = Some(output);
     }
 );
 
 delegate_noop!(Scene: WlCompositor);
 delegate_noop!(Scene: WlRegion);
+delegate_noop!(Scene: WpViewport);
+delegate_noop!(Scene: WpViewporter);
 delegate_noop!(Scene: WlShmPool);
 delegate_noop!(Scene: ZxdgOutputManagerV1);
 delegate_noop!(Scene: WestonContentProtection);
 delegate_noop!(Scene: ignore WlShm);
 delegate_noop!(Scene: ignore WlBuffer);
 delegate_noop!(Scene: ignore WlOutput);
-delegate_noop!(Scene: ignore XdgToplevel);
 delegate_noop!(Scene: ignore WestonProtectedSurface);

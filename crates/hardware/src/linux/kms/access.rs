@@ -53,10 +53,9 @@ impl KernelConnector {
         self.connector.is_connected()
     }
 
-    /// The name in the display's EDID, or nothing.
-    pub fn sink_name(&self) -> String {
-        let sink = crate::edid::Sink::parse(&self.connector.edid());
-        sink.map(|sink| sink.name).unwrap_or_default()
+    /// The EDID that the kernel last read.
+    pub fn edid(&self) -> Vec<u8> {
+        self.connector.edid()
     }
 
     /// The driver's name, once the connector has been read.
