@@ -1,10 +1,11 @@
 use std::fs;
 
 use hdcp_lab::Setup;
-use hdcpd_tests::{Daemon, Process, until};
+use hdcpd_tests::{Daemon, Process, Site, port, until};
 use nix::sys::signal::Signal;
+use serde_json::json;
 
-use crate::{await_output, one_output, set_hot_plug};
+use crate::{av_receiver_with_old_display, await_output, one_output, set_hot_plug};
 
 /// Starts a command with a child that ignores SIGTERM, and gives that child's process id.
 fn player(daemon: &Daemon, on_loss: &str) -> (Process, String) {
@@ -68,4 +69,21 @@ fn a_lease_outlasts_a_freeze_without_a_gap() {
     await_output(&lease, &["enabled", "[frozen]", "enabled"]);
     assert_eq!(daemon.port("out0")["leases"], 1);
     assert!(!daemon.log().contains("undesired"), "{}", daemon.log());
+}
+
+#[test]
+fn a_ready_port_says_yes_or_no_before_any_lease() {
+    let site = Site::default();
+    let _displays = [
+        site.display("tv", Setup::display()),
+        site.display("avr", av_receiver_with_old_display()),
+    ];
+    let ready = |name| port(name, "transmitter", name, "protect = 'ready'");
+    let daemon = site.daemon("box", &(ready("tv") + &ready("avr")));
+    for (name, type_1) in [("tv", "yes"), ("avr", "no")] {
+        daemon.wait(name, json!({"policy": "ready", "ready": true, "leases": 0}));
+        let ask = |kind| daemon.ctl(&["would-meet", name, "--type", kind]).out;
+        assert_eq!(ask("0"), "yes\n");
+        assert!(ask("1").starts_with(type_1), "{}", ask("1"));
+    }
 }
