@@ -66,10 +66,6 @@ impl Daemon {
                 .map_err(|fault| fault.about("reloaded, but a port did not start")),
             Err(fault) => Err(fault.about("not reloaded, and the old configuration stays")),
         };
-        match &result {
-            Ok(()) => tracing::info!("reloaded"),
-            Err(fault) => tracing::error!("{fault}"),
-        }
         *self.reload_failure.lock() = (result.clone().err())
             .map(|fault| Fault::new(Code::ReloadFailed, fault.message).with_hint(fault.hint));
         self.post_problems();

@@ -54,7 +54,7 @@ impl Started {
         }
         supervisor::start(daemon.clone())?;
         systemd::show_status(daemon.status.clone());
-        methods.persist_srms_later();
+        methods.store_imported_srms().await;
         let status = daemon.status.status();
         tracing::info!(
             "hdcpd {} is up; ports: {}{}",

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use hdcp_protocol::Fault;
 use tokio::sync::Mutex;
+use tokio::task::JoinHandle;
 
 use crate::process::exhausted;
 
@@ -23,7 +24,18 @@ pub(crate) fn on_runtime(task: impl Future<Output = Result<(), Fault>>) -> Resul
 
 /// Runs work that may wait for a lock or the disk.
 pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    match tokio::task::spawn_blocking(work).await {
+    join(tokio::task::spawn_blocking(work)).await
+}
+
+/// Runs `task` to its end, even if the caller is dropped.
+pub(crate) async fn to_the_end<T: Send + 'static>(
+    task: impl Future<Output = T> + Send + 'static,
+) -> T {
+    join(tokio::spawn(task)).await
+}
+
+async fn join<T>(task: JoinHandle<T>) -> T {
+    match task.await {
         Ok(result) => result,
         // The runtime is shutting down, or a panic is ending the process.
         Err(_) => std::future::pending().await,

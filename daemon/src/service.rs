@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::os::fd::OwnedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use hdcp_client::ring::Handles;
 use hdcp_client::service::{Caller, Service, StatusPublisher};
@@ -11,20 +12,25 @@ use hdcp_client::{Holder, SrmSummary, Statistics, TraceRecord};
 use hdcp_protocol::{Code, Fault, ReceiverId};
 use tokio::io::Interest;
 use tokio::net::unix::pipe;
-use tokio::sync::oneshot;
+use tokio::sync::{Mutex, oneshot};
+use tokio::time::timeout;
 
 use crate::config::Config;
 use crate::daemon::Daemon;
 use crate::port::Runner;
 use crate::port_set::PortSet;
-use crate::runtime::{Turns, blocking};
+use crate::runtime::{Turns, blocking, to_the_end};
 use crate::{attachments, systemd};
 
+/// How long a start or a reload waits for the disk.
+const IMPORT_PATIENCE: Duration = Duration::from_secs(2);
+
+#[derive(Clone)]
 pub(crate) struct Methods {
     pub(crate) daemon: Arc<Daemon>,
     config_file: PathBuf,
     writes: Turns,
-    reloads: Turns,
+    reloading: Arc<Mutex<()>>,
 }
 
 impl Methods {
@@ -33,28 +39,36 @@ impl Methods {
             daemon,
             config_file: config_file.to_owned(),
             writes: Turns::default(),
-            reloads: Turns::default(),
+            reloading: Arc::default(),
         }
     }
 
+    /// It is finished and reported even if its caller leaves.
     pub(crate) async fn reload_file(&self) -> Result<(), Fault> {
-        let daemon = self.daemon.clone();
-        let file = self.config_file.clone();
-        let reload = self.reloads.run(move || {
+        let methods = self.clone();
+        to_the_end(async move {
+            let _turn = methods.reloading.lock().await;
             systemd::reloading();
-            let result = daemon.reload(Config::load(&file));
-            systemd::ready(&daemon.status.status());
+            let daemon = methods.daemon.clone();
+            let file = methods.config_file.clone();
+            let result = blocking(move || daemon.reload(Config::load(&file))).await;
+            methods.store_imported_srms().await;
+            match &result {
+                Ok(()) => tracing::info!("reloaded"),
+                Err(fault) => tracing::error!("{fault}"),
+            }
+            systemd::ready(&methods.daemon.status.status());
             result
-        });
-        let result = reload.await;
-        self.persist_srms_later();
-        result
+        })
+        .await
     }
 
-    /// Writes the SRMs that were found in files. A failure shows among the store's problems.
-    pub(crate) fn persist_srms_later(&self) {
+    /// Writes the SRMs that were found in files, which are in force already. A disk that is slow
+    /// finishes later, and one that fails shows among the store's problems.
+    pub(crate) async fn store_imported_srms(&self) {
         let daemon = self.daemon.clone();
-        tokio::spawn(self.writes.run(move || drop(daemon.persist_srms())));
+        let write = tokio::spawn(self.writes.run(move || daemon.persist_srms()));
+        let _ = timeout(IMPORT_PATIENCE, write).await;
     }
 
     async fn call<T: Send + 'static>(
@@ -215,8 +229,8 @@ impl Service for Methods {
         let srms = srms.await?;
         let daemon = self.daemon.clone();
         let writes = self.writes.clone();
-        // A task of its own, so that an SRM in force is written even if its caller leaves.
-        let update = tokio::spawn(async move {
+        // An SRM in force is written even if its caller leaves.
+        to_the_end(async move {
             let admitting = srms.clone();
             // A file may hold several, so an error does not mean that none was admitted.
             let admitted = blocking(move || {
@@ -225,9 +239,8 @@ impl Service for Methods {
                 admitted
             });
             admitted.await.and(writes.run(move || srms.persist()).await)
-        });
-        let stopping = |_| Err(Fault::new(Code::Unreachable, "the daemon is stopping"));
-        update.await.unwrap_or_else(stopping)
+        })
+        .await
     }
 
     async fn srms(&self) -> Result<Vec<SrmSummary>, Fault> {
