@@ -65,12 +65,46 @@ fn leases_decide_the_protection_and_the_strictest_wins() {
         "out0",
         json!({"protection": "enabled", "content_type": 0, "leases": 1}),
     );
+    assert_eq!(count(&display, "SKE_Send_Eks"), 1);
     drop(lenient);
     daemon.wait(
         "out0",
         json!({"protection": "undesired", "leases": 0, "last_error": null}),
     );
     shows(&site, &daemon, "out0", &[&display], Arrival::Clear);
+}
+
+#[test]
+fn a_ready_port_serves_every_lease_from_one_session_and_is_clear_between_them() {
+    for (version, types) in [(Version::V2, [0, 1, 0]), (Version::V1, [0; 3])] {
+        let site = Site::default();
+        let display = site.display("tv", Setup::display().only(version));
+        let daemon = site.daemon(
+            "box",
+            &port("out0", "transmitter", "tv", "protect = 'ready'"),
+        );
+        let waiting = json!({"ready": true, "protection": "undesired"});
+        daemon.wait("out0", waiting.clone());
+        let session = display.with(|device, _| device.session());
+        let type_1 = daemon
+            .ctl(&["would-meet", "out0", "--type", "1", "--json"])
+            .out;
+        let verdict = if version == Version::V2 {
+            "\"yes\""
+        } else {
+            "\"no\""
+        };
+        assert!(type_1.contains(verdict), "{type_1}");
+        for content_type in types {
+            shows(&site, &daemon, "out0", &[&display], Arrival::Clear);
+            let lease = daemon.lease("out0", content_type);
+            daemon.enabled("out0");
+            shows(&site, &daemon, "out0", &[&display], Arrival::Decrypted);
+            drop(lease);
+            daemon.wait("out0", waiting.clone());
+        }
+        assert_eq!(display.with(|device, _| device.session()), session);
+    }
 }
 
 #[test]
