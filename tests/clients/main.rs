@@ -5,6 +5,7 @@ mod commands;
 mod diagnosis;
 mod doctor;
 mod frames;
+mod guide;
 mod libraries;
 mod losses;
 mod play;
