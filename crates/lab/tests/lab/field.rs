@@ -1,6 +1,7 @@
 //! Devices that behave as real ones are known to. Each test shows that the lab's device has the
 //! behaviour, and that the product copes with it.
 
+use hdcp_hardware::cable::Packet;
 use hdcp_hardware::edid;
 use hdcp_lab::*;
 use hdcp_protocol::port::{ADDRESS, offset};
@@ -225,4 +226,24 @@ fn an_srm_file_is_taken_whole_however_it_is_padded_or_joined() {
     }
     let cut = Device::new(Setup::source()).load_srm(Time::ZERO, &[&old[..], &new[..99]].concat());
     assert_eq!(cut.unwrap_err().code, Code::SrmTruncated);
+}
+
+#[test]
+fn a_sink_that_has_lost_any_number_of_frames_is_caught() {
+    for lost in 1..=6 {
+        let mut source = Setup::source();
+        source.frame_time = ms(1000) / 24;
+        let mut chain = Chain::new(source, [old_display()]).paced().run(1000);
+        let mut left = lost;
+        chain.network.set_tap(chain.cables[0], move |_, packet| {
+            if left == 0 || !matches!(packet, Packet::Frame(_)) {
+                return Fate::Pass;
+            }
+            left -= 1;
+            Fate::Lose
+        });
+        let chain = chain.run(20_000);
+        assert_eq!(chain.faults(), [Code::RiMismatch], "{lost}");
+        chain.assert_picture();
+    }
 }

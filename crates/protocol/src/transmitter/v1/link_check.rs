@@ -170,12 +170,15 @@ impl LinkCheck {
         if let Some(mut change) = self.change.take() {
             if ri == Some(self.latest.ri) {
                 self.judge_change(cx, change.saw_new(cx.now))?;
-            } else if ri == Some(change.old)
-                && let Some(again) = change.saw_old(cx.request_began, cx.now)
-            {
-                self.change = Some(change);
-                self.plan_short_read(cx, again);
-                return Ok(());
+            } else if ri == Some(change.old) {
+                if let Some(again) = change.saw_old(cx.request_began, cx.now) {
+                    self.change = Some(change);
+                    self.plan_short_read(cx, again);
+                    return Ok(());
+                }
+                // No firmware is this slow, and the reads that follow may meet the new value.
+                cx.sink.ri_lags = false;
+                self.judge_change(cx, Finding::FrameBehind)?;
             }
         }
         self.wrong_ri = ri.filter(|&ri| self.ours().all(|ours| ours.ri != ri));
