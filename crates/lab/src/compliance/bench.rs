@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use hdcp_protocol::{Code, Fault, Random, Time};
 
+use super::keying::{Keying1, Keying2};
 use super::rig::{Attachment, Rig};
-use super::steps::{Keying1, Keying2};
+use super::rules::Rule;
+use super::settings::{Role, Settings};
 use super::tester::{Plan, Seen, Tester};
-use super::{Role, Rule, Settings};
 use crate::node::ms;
-use crate::{Event, Port};
+use crate::{Observation, PortId};
 
 /// How long a device gets where the specifications set no limit.
 pub(super) const PATIENCE: Duration = ms(10_000);
@@ -35,7 +36,7 @@ pub(super) fn fail<T>(rule: Rule, facts: impl Into<String>) -> Outcome<T> {
 macro_rules! require {
     ($holds:expr, $rule:ident, $($facts:tt)*) => {
         if !$holds {
-            return $crate::compliance::bench::fail($crate::compliance::Rule::$rule, format!($($facts)*));
+            return $crate::compliance::bench::fail($crate::compliance::rules::Rule::$rule, format!($($facts)*));
         }
     };
 }
@@ -108,7 +109,12 @@ impl<'a> Bench<'a> {
     }
 
     pub(super) fn remark(&mut self, text: String) {
-        self.with(|tester, now| tester.wires.log.add(now, Port::Input, Event::Remark(text)));
+        self.with(|tester, now| {
+            tester
+                .wires
+                .log
+                .add(now, PortId::Input, Observation::Remark(text))
+        });
     }
 
     pub(super) fn warn(&mut self, facts: impl Into<String>) {

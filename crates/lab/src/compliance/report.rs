@@ -6,7 +6,9 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 
 use super::bench::{Bench, Outcome, Stop};
-use super::{Role, Rule, Test};
+use super::rules::Rule;
+use super::settings::Role;
+use super::table::Test;
 use crate::Entry;
 
 /// What every report says of itself.

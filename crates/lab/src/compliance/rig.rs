@@ -11,8 +11,8 @@ use hdcp_protocol::port::TransferError;
 use hdcp_protocol::{Fault, Time, Version};
 
 use super::operator::Operation;
+use super::settings::{Dut, Role};
 use super::tester::{Tester, UPSTREAM};
-use super::{Dut, Role};
 use crate::card::test_picture;
 use crate::{CableId, Device, Display, Handle, Live, Network, Node, PACE_100_KHZ, Setup, Source};
 

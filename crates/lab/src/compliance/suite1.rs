@@ -2,12 +2,14 @@
 
 use hdcp_protocol::Version::V1;
 
+use super::keying::Reads;
 use super::operator::Operation;
+use super::settings::Role;
+use super::steps::Limit;
 use super::steps::Step::{self, *};
-use super::steps::Then::{Knocks, ShouldRestart};
-use super::steps::{Limit, Reads};
+use super::steps::Then::{KeepsTrying, ShouldRestart};
+use super::table::{Case, Table, Test, case};
 use super::tester::{Flaw, Moment, Plan, Video};
-use super::{Case, Role, Table, Test, case};
 use crate::Proof;
 
 const TMDS: Step = NotObserved(
@@ -63,11 +65,11 @@ fn outputs(table: &mut Table, most: u8) {
     table.output("1A-01", "3A-01", "Authenticates an HDMI receiver", [case("", &sink, &[FIRST_PART, THIRD_PART])]);
     table.output("1A-02", "", "Hot plug pulses after Aksv", [case("", &sink.pulse_at(Moment::Aksv), &[&[Starts], AFTER_PULSE])]);
     table.output("1A-03", "", "Hot plug pulses while encrypting", [case("", &sink, &[FIRST_PART, THIRD_PART, &[Pulse], AFTER_PULSE])]);
-    table.output("1A-04", "3A-02", "The HDCP port does not acknowledge", [case("", &sink.flaw(Flaw::Deaf), &[&[Stops(2000, Knocks)]])]);
+    table.output("1A-04", "3A-02", "The HDCP port does not acknowledge", [case("", &sink.flaw(Flaw::Deaf), &[&[Stops(2000, KeepsTrying)]])]);
     table.output("1A-05", "3A-03", "Bksv is invalid", [case("", &sink.flaw(Flaw::InvalidBksv), &[&[RefusesBksv]])]);
     table.output("1A-06", "3A-04", "R0' is wrong", [case("", &sink.flaw(Flaw::Wrong(Proof::R0)), &[FIRST_PART, GIVES_UP])]);
     table.output("1A-07", "", "Ri' is wrong", [case("", &sink.flaw(Flaw::Wrong(Proof::Ri)), &[FIRST_PART, &[Stops(5000, ShouldRestart)]])]);
-    table.output("1A-07a", "", "Ri' is not returned", [case("", &sink.flaw(Flaw::DeafOnceEncrypted), &[FIRST_PART, &[Stops(5000, Knocks)]])]);
+    table.output("1A-07a", "", "Ri' is not returned", [case("", &sink.flaw(Flaw::DeafOnceEncrypted), &[FIRST_PART, &[Stops(5000, KeepsTrying)]])]);
     table.output("1A-08", "", "Bksv is in the SRM", [case("", &sink, &[
         &[Encrypts(500), Operate(Operation::LoadSrm(V1)), StartOver, Misbehave(Flaw::Revoked), RefusesBksv],
     ])]);

@@ -4,12 +4,13 @@
 use hdcp_protocol::Version::V2;
 
 use super::operator::Operation;
+use super::settings::Role;
 use super::steps::Limit;
 use super::steps::Step::{self, *};
 use super::steps::Then::{MustRestart, ShouldRestart};
+use super::table::{Table, Test, case};
 use super::tester::Flaw::{self, Late, Missing, Wrong};
 use super::tester::{Moment, Plan};
-use super::{Role, Table, Test, case};
 use crate::Proof::{Certificate, H, L, List, M, PairingInfo};
 
 /// Hot plug is low until then, or the source would pair again at once.

@@ -6,12 +6,14 @@ use std::time::Duration;
 use hdcp_protocol::keys::facsimile;
 use hdcp_protocol::port::offset;
 use hdcp_protocol::v1::{self, Bstatus};
-use hdcp_protocol::{An, ReceiverId, Session1, Time};
+use hdcp_protocol::{An, ReceiverId, Session1};
 
 use super::tree::{self, Limit};
 use crate::compliance::bench::{Bench, Outcome, PATIENCE, Stop, fail, require};
+use crate::compliance::keying::{Keying1, Reads};
+use crate::compliance::rules::Rule;
+use crate::compliance::settings::Role;
 use crate::compliance::tester::{Cipher, Video};
-use crate::compliance::{Role, Rule};
 use crate::node::ms;
 
 /// Without the four registers of HDCP 2, which came later.
@@ -28,25 +30,6 @@ const RESERVED: [Range<u8>; 9] = [
 ];
 const READY_POLL: Duration = ms(100);
 const READY_LIMIT: Duration = ms(5000);
-
-/// How the tester checks the link.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Reads {
-    /// With no offset.
-    pub(crate) short: bool,
-    /// With the 1.1 features on, and so Pj' too.
-    pub(crate) features: bool,
-}
-
-/// The tester's side of the last HDCP 1 authentication.
-#[derive(Default)]
-pub(crate) struct Keying1 {
-    reads: Reads,
-    session: Option<Session1>,
-    aksv_at: Time,
-    /// The sink is not a facsimile one, and the tester's keys are.
-    foreign: bool,
-}
 
 impl Bench<'_> {
     fn bstatus(&mut self) -> Outcome<Bstatus> {

@@ -6,32 +6,17 @@ use hdcp_protocol::keys::{Anchors, facsimile};
 use hdcp_protocol::port::{RxStatus, offset};
 use hdcp_protocol::v2::crypto::{self, Shared};
 use hdcp_protocol::v2::{Caps, Message, Pairing};
-use hdcp_protocol::{Km, Ks, Link, Riv, Rn, Rtx, Time};
+use hdcp_protocol::{Km, Ks, Link, Riv, Rn, Rtx};
 
 use crate::Proof;
 use crate::compliance::bench::{Bench, Outcome, PATIENCE, fail, require};
+use crate::compliance::rules::Rule;
+use crate::compliance::settings::Role;
 use crate::compliance::tester::{Cipher, Moment, Video};
-use crate::compliance::{Role, Rule};
 use crate::node::ms;
 
 /// Over the 50 packets after which lost synchronisation must be noticed, at one a frame.
 const LINK_CHECK_TIME: Duration = ms(1200);
-
-/// The tester's side of the last HDCP 2 authentication, and what it has put behind the device.
-#[derive(Default)]
-pub(crate) struct Keying2 {
-    pub(super) second_sink: bool,
-    pub(super) sink_gone: bool,
-    pairing: Option<Pairing>,
-    shared: Option<Shared>,
-    keys: Option<(Ks, Riv)>,
-    /// When the last message was written or read.
-    pub(super) since: Time,
-    pub(super) lists: u32,
-    pub(super) manages: u32,
-    /// When the tester last began to encrypt.
-    pub(super) encrypting_since: Time,
-}
 
 pub(super) fn out_of_turn<T>(message: &Message, due: Proof) -> Outcome<T> {
     fail(

@@ -8,14 +8,13 @@ mod tree;
 
 use hdcp_protocol::Version;
 
-pub(super) use self::input1::{Keying1, Reads};
-pub(super) use self::input2::Keying2;
 pub(super) use self::output::Then;
 pub(super) use self::tree::Limit;
-use super::Rule;
 use super::bench::{Bench, Outcome, PATIENCE, Stop};
+use super::keying::Reads;
 use super::operator::Operation;
 use super::rig::Attachment;
+use super::rules::Rule;
 use super::tester::{Flaw, Moment, Seen, Video};
 use crate::node::ms;
 

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use crate::compliance::Rule;
 use crate::compliance::bench::{Bench, Outcome, PATIENCE, Stop, fail, require};
 use crate::compliance::operator::Operation;
+use crate::compliance::rules::Rule;
 use crate::compliance::tester::{Flaw, Look, Seen};
 use crate::node::ms;
 
@@ -12,7 +12,7 @@ use crate::node::ms;
 const IN_FLIGHT: Duration = ms(50);
 /// No new session of either version can be encrypting this soon after its start.
 const TOO_SOON_TO_BE_NEW: Duration = ms(95);
-const KNOCK_LIMIT: Duration = ms(4000);
+const RETRY_LIMIT: Duration = ms(4000);
 /// A poll that is due every second may be this late: timers tick, and the tester's clock is another.
 const POLL_SLACK: Duration = ms(110);
 /// For the same reasons, a watchdog may seem this short.
@@ -26,7 +26,7 @@ pub(crate) enum Then {
     MustRestart,
     ShouldRestart,
     /// Keep trying a port that does not acknowledge.
-    Knocks,
+    KeepsTrying,
 }
 
 fn is_encrypted(seen: &Seen) -> bool {
@@ -154,7 +154,7 @@ impl Bench<'_> {
         let trigger = self.go_to_trigger()?;
         let (mut deadline, mut restarted, mut low, mut encrypting) =
             (trigger + grace + ms(8000), false, false, false);
-        let mut knocked = None;
+        let mut tried = None;
         while let Some((at, seen)) = self.next(deadline)? {
             match seen {
                 Seen::Frame(look) => encrypting = look.encrypted,
@@ -162,13 +162,13 @@ impl Bench<'_> {
                 Seen::Access { .. } if low && at - trigger > IN_FLIGHT => {
                     self.warn("the HDCP port was used while hot plug was low")
                 }
-                Seen::Access { read: true } if then == Then::Knocks => {
+                Seen::Access { read: true } if then == Then::KeepsTrying => {
                     require!(
-                        at - knocked.unwrap_or(at) <= KNOCK_LIMIT,
+                        at - tried.unwrap_or(at) <= RETRY_LIMIT,
                         KeepsKnocking,
-                        "the port was left alone for over {KNOCK_LIMIT:?}"
+                        "the port was left alone for over {RETRY_LIMIT:?}"
                     );
-                    knocked = Some(at);
+                    tried = Some(at);
                 }
                 Seen::Start if !restarted => {
                     (restarted, deadline) = (true, at + TOO_SOON_TO_BE_NEW)
@@ -187,12 +187,12 @@ impl Bench<'_> {
             StopsEncrypting,
             "encryption stayed on into the next authentication"
         );
-        match (then, knocked) {
-            (Then::Knocks, None) => return fail(Rule::Knocks, "no HDCP register was read"),
-            (Then::Knocks, Some(last)) => require!(
-                deadline - last <= KNOCK_LIMIT,
+        match (then, tried) {
+            (Then::KeepsTrying, None) => return fail(Rule::Knocks, "no HDCP register was read"),
+            (Then::KeepsTrying, Some(last)) => require!(
+                deadline - last <= RETRY_LIMIT,
                 KeepsKnocking,
-                "the port was left alone for over {KNOCK_LIMIT:?}"
+                "the port was left alone for over {RETRY_LIMIT:?}"
             ),
             (Then::MustRestart, _) => require!(restarted, Restarts, "no new authentication began"),
             (Then::ShouldRestart, _) if !restarted => self.warn("no new authentication began"),

@@ -9,8 +9,8 @@ use hdcp_protocol::{Link, Stream, Time, Topology};
 use super::input2::out_of_turn;
 use super::tree::{self, Limit};
 use crate::Proof;
-use crate::compliance::Rule;
 use crate::compliance::bench::{Bench, Outcome, PATIENCE, Stop, fail, require};
+use crate::compliance::rules::Rule;
 use crate::compliance::tester::{Look, Moment, Seen};
 use crate::node::ms;
 

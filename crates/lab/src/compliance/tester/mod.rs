@@ -5,28 +5,21 @@ mod cipher;
 mod plan;
 mod port1;
 mod port2;
+mod record;
 mod sink;
 mod source;
-
-use std::collections::VecDeque;
+mod wires;
 
 use hdcp_hardware::cable::Packet;
 use hdcp_protocol::Time;
 
 pub(crate) use self::cipher::Cipher;
 pub(crate) use self::plan::{Flaw, Moment, Plan};
-pub(crate) use self::sink::{Look, Seen, Sink};
+pub(crate) use self::record::{Look, Seen};
+pub(crate) use self::sink::Sink;
 pub(crate) use self::source::{Source, Video};
-use crate::log::Log;
-use crate::{Node, Port};
-
-pub(crate) const UPSTREAM: Port = Port::Output(0);
-
-#[derive(Default)]
-pub(crate) struct Wires {
-    packets: VecDeque<(Port, Packet)>,
-    pub(crate) log: Log,
-}
+pub(crate) use self::wires::{UPSTREAM, Wires};
+use crate::{Node, PortId};
 
 /// Its input faces the device's output, and its output the device's input.
 pub(crate) struct Tester {
@@ -46,17 +39,17 @@ impl Tester {
 }
 
 impl Node for Tester {
-    fn handle_plug(&mut self, now: Time, port: Port, plugged: bool) {
+    fn handle_plug(&mut self, now: Time, port: PortId, plugged: bool) {
         match port {
-            Port::Input => self.sink.plug(now, plugged, &mut self.wires),
-            Port::Output(_) => self.source.plug(now, plugged, &mut self.wires),
+            PortId::Input => self.sink.plug(now, plugged, &mut self.wires),
+            PortId::Output(_) => self.source.plug(now, plugged, &mut self.wires),
         }
     }
 
-    fn handle_packet(&mut self, now: Time, port: Port, packet: Packet) {
+    fn handle_packet(&mut self, now: Time, port: PortId, packet: Packet) {
         match port {
-            Port::Input => self.sink.handle_packet(now, packet, &mut self.wires),
-            Port::Output(_) => self.source.handle_packet(now, packet, &mut self.wires),
+            PortId::Input => self.sink.handle_packet(now, packet, &mut self.wires),
+            PortId::Output(_) => self.source.handle_packet(now, packet, &mut self.wires),
         }
     }
 
@@ -67,7 +60,7 @@ impl Node for Tester {
         self.source.scan(now, &mut self.wires);
     }
 
-    fn poll_packet(&mut self) -> Option<(Port, Packet)> {
+    fn poll_packet(&mut self) -> Option<(PortId, Packet)> {
         self.wires.packets.pop_front()
     }
 

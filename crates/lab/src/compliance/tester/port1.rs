@@ -5,10 +5,11 @@ use hdcp_protocol::port::offset;
 use hdcp_protocol::v1::{self, Bstatus};
 use hdcp_protocol::{An, DeviceKeys, ReceiverId, Session1, Time};
 
-use super::sink::Record;
-use super::{Cipher, Flaw, Moment, Seen};
+use super::cipher::Cipher;
+use super::plan::{Flaw, Moment};
+use super::record::{Record, Seen};
 use crate::Proof;
-use crate::compliance::Rule;
+use crate::compliance::rules::Rule;
 use crate::node::ms;
 
 const ALL_OF_V: u32 = (1 << 20) - 1;

@@ -9,10 +9,11 @@ use hdcp_protocol::v2::crypto::{self, Shared};
 use hdcp_protocol::v2::{Caps, Message, SeqNumM, SeqNumV};
 use hdcp_protocol::{Km, Link, Random, Rn, Rrx, Rtx, Stream, Time};
 
-use super::sink::Record;
-use super::{Cipher, Flaw, Look, Moment, Seen};
+use super::cipher::Cipher;
+use super::plan::{Flaw, Moment};
+use super::record::{Look, Record, Seen};
 use crate::Proof;
-use crate::compliance::Rule;
+use crate::compliance::rules::Rule;
 use crate::node::ms;
 
 /// A message that waits to be read.

@@ -8,104 +8,19 @@ use hdcp_hardware::edid;
 use hdcp_protocol::video::{Arrival, Frame, Period};
 use hdcp_protocol::{Random, Time, Version, port};
 
+use super::plan::{Flaw, Plan};
 use super::port1::Port1;
 use super::port2::Port2;
-use super::{Cipher, Flaw, Moment, Plan, Wires};
+use super::record::{Look, Record, Seen};
+use super::wires::Wires;
 use crate::card::test_picture;
-use crate::compliance::Rule;
 use crate::node::ms;
-use crate::{Event, Port};
+use crate::{Observation, PortId};
 
 /// Over the 100 ms that is asked for, and long enough to catch a source that carries on.
 const PULSE: Duration = ms(300);
 /// Neighbouring pixels of noise differ by 85 on average, and those of a picture by far less.
 const NOISE: usize = 60;
-
-/// A frame after decryption.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Look {
-    pub(crate) encrypted: bool,
-    pub(crate) avmute: bool,
-    pub(crate) black: bool,
-    pub(crate) noise: bool,
-    pub(crate) broken_packet: bool,
-    pub(crate) is_test_picture: bool,
-}
-
-/// Something that the sink noticed.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Seen {
-    HotPlug(bool),
-    Frame(Look),
-    /// Any use of the HDCP port, acknowledged or not.
-    Access {
-        read: bool,
-    },
-    /// Aksv or AKE_Init.
-    Start,
-    /// The plan's flaw or pulse has taken effect.
-    Trigger,
-    Breach(Rule, String),
-    Doubt(&'static str),
-    Bksv,
-    Bcaps,
-    R0,
-    Ri,
-    /// A new Pj' is there to be read.
-    NewPj,
-    Pj,
-    Fifo,
-    /// The last byte of V' that was still unread.
-    V,
-    RxStatus,
-    Km {
-        stored: bool,
-    },
-    Ks,
-    Ack,
-    StreamManage {
-        content_type: u8,
-    },
-}
-
-/// What the ports of both versions work with.
-pub(crate) struct Record {
-    pub(crate) plan: Plan,
-    pub(crate) seen: Vec<(Time, Seen)>,
-    pub(super) now: Time,
-    pub(super) cipher: Option<Cipher>,
-    pub(super) has_video: bool,
-    pub(super) hdmi_mode: bool,
-    wants_pulse: bool,
-}
-
-impl Record {
-    pub(super) fn see(&mut self, seen: Seen) {
-        self.seen.push((self.now, seen));
-    }
-
-    pub(super) fn require(&mut self, holds: bool, rule: Rule, facts: impl FnOnce() -> String) {
-        if !holds {
-            self.see(Seen::Breach(rule, facts()));
-        }
-    }
-
-    pub(super) fn has(&self, flaw: Flaw) -> bool {
-        self.plan.flaw == Some(flaw)
-    }
-
-    /// Whether the plan has this flaw, which then takes effect.
-    pub(super) fn shows(&mut self, flaw: Flaw) -> bool {
-        if self.has(flaw) {
-            self.see(Seen::Trigger);
-        }
-        self.has(flaw)
-    }
-
-    pub(super) fn reach(&mut self, moment: Moment) {
-        self.wants_pulse |= self.plan.pulse_at.take_if(|at| *at == moment).is_some();
-    }
-}
 
 pub(crate) struct Sink {
     pub(crate) record: Record,
@@ -153,10 +68,12 @@ impl Sink {
         self.port1.end_session();
         self.port2.end_session();
         self.record.see(Seen::HotPlug(high));
-        wires.log.add(now, Port::Input, Event::HotPlug(high));
+        wires
+            .log
+            .add(now, PortId::Input, Observation::HotPlug(high));
         wires
             .packets
-            .push_back((Port::Input, Packet::HotPlug(high)));
+            .push_back((PortId::Input, Packet::HotPlug(high)));
     }
 
     pub(crate) fn pulse(&mut self, now: Time, wires: &mut Wires) {
@@ -180,11 +97,11 @@ impl Sink {
                 let read = self.transfer(address, &write, read.into());
                 wires
                     .packets
-                    .push_back((Port::Input, Packet::Done(read.clone())));
+                    .push_back((PortId::Input, Packet::Done(read.clone())));
                 wires.log.add(
                     now,
-                    Port::Input,
-                    Event::Transfer {
+                    PortId::Input,
+                    Observation::Transfer {
                         address,
                         write,
                         read,
@@ -233,7 +150,7 @@ impl Sink {
         if self.arrival.replace(arrival) != Some(arrival) {
             wires
                 .log
-                .add(record.now, Port::Input, Event::Video(arrival));
+                .add(record.now, PortId::Input, Observation::Video(arrival));
         }
         if let Some(cipher) = &mut record.cipher {
             let before = cipher.frames;

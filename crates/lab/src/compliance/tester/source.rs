@@ -4,9 +4,10 @@ use hdcp_hardware::cable::Packet;
 use hdcp_protocol::video::{Flags, Frame, Period};
 use hdcp_protocol::{Time, port};
 
-use super::{Cipher, UPSTREAM, Wires};
+use super::cipher::Cipher;
+use super::wires::{UPSTREAM, Wires};
 use crate::card::test_picture;
-use crate::{Event, FRAME_TIME};
+use crate::{FRAME_TIME, Observation};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Video {
@@ -61,13 +62,13 @@ impl Source {
             Packet::HotPlug(high) if high != self.hot_plug() => {
                 self.edges.push(now);
                 self.cipher = None;
-                wires.log.add(now, UPSTREAM, Event::HotPlug(high));
+                wires.log.add(now, UPSTREAM, Observation::HotPlug(high));
             }
             Packet::Done(read) if let Some(write) = self.written.take() => {
                 wires.log.add(
                     now,
                     UPSTREAM,
-                    Event::Transfer {
+                    Observation::Transfer {
                         address: port::ADDRESS,
                         write,
                         read: read.clone(),
