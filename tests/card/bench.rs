@@ -5,7 +5,7 @@ use std::process::Command;
 use hdcp_lab::Display;
 use hdcp_lab::card::test_picture;
 use hdcp_protocol::video::Arrival;
-use hdcpd_tests::{PATIENCE, Process, Site, program};
+use hdcpd_tests::{Daemon, PATIENCE, Process, Site, block_on, program};
 
 /// `hdcp-lab card` at `card`, on the cable `cable`. Its video driver must have had no complaint.
 pub(crate) struct CardProgram(Process);
@@ -54,6 +54,19 @@ pub(crate) fn port(role: &str, more: &str) -> String {
 
 pub(crate) fn output() -> String {
     port("transmitter", "protect = 'always'")
+}
+
+/// How many authentications the port has begun.
+pub(crate) fn attempts(daemon: &Daemon) -> u64 {
+    block_on(async {
+        daemon
+            .client()
+            .await
+            .statistics("p")
+            .await
+            .unwrap()
+            .attempts
+    })
 }
 
 /// Waits for a frame that arrives this way, with the test picture or black.

@@ -45,3 +45,12 @@ fn a_core_that_the_card_lacks_is_blamed_on_cores() {
             .contains("`cores` lists \"hdcp1\"")
     );
 }
+
+#[test]
+fn a_bus_without_a_card_is_warned_of() {
+    let site = Site::default();
+    let table = "[[port]]\nname = 'p'\nrole = 'transmitter'\nddc = './bus'\n";
+    assert!(check(&site, table, &[]).err.contains("[no-video]"));
+    let on_card = format!("{table}engine = 'model:card'\n");
+    assert!(!check(&site, &on_card, &[]).err.contains("[no-video]"));
+}

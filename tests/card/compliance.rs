@@ -82,5 +82,7 @@ fn cards_pass_a_sample_in_every_role() {
 #[test]
 #[ignore = "takes about ten minutes, on a machine that is otherwise idle"]
 fn cards_pass_everything_that_hdcpctl_can_operate() {
-    assert_eq!(unpassed(&[]), [""; 0]);
+    // hdcpctl cannot change a card's video or audio.
+    let unoperated = ["4A", "4B", "4C"].map(|id| format!("1.4 {id} not-applicable"));
+    assert_eq!(unpassed(&[]), unoperated);
 }

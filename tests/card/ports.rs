@@ -10,7 +10,7 @@ use nix::sys::signal::Signal;
 use serde_json::json;
 
 use super::CARD_OPTIONS;
-use crate::bench::{CardProgram, output, port, sees};
+use crate::bench::{CardProgram, attempts, output, port, sees};
 
 fn card(site: &Site, side: &str) -> CardProgram {
     CardProgram::start(site, side, CARD_OPTIONS)
@@ -116,13 +116,12 @@ fn a_ready_output_keeps_one_session_across_leases() {
         let display = site.display("cable", Setup::display().only(version));
         let daemon = site.daemon("d", &port("transmitter", "protect = 'ready'"));
         daemon.wait("p", json!({"ready": true, "protection": "undesired"}));
-        let sessions = || daemon.port("p")["counters"]["attempts"].as_u64().unwrap();
-        let before = sessions();
+        let before = attempts(&daemon);
         for _ in 0..3 {
             sees(&display, Arrival::Clear, true);
             let _lease = daemon.lease("p", 0);
             sees(&display, Arrival::Decrypted, true);
         }
-        assert_eq!(sessions(), before);
+        assert_eq!(attempts(&daemon), before);
     }
 }

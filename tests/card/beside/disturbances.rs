@@ -7,7 +7,7 @@ use hdcp_protocol::video::Arrival;
 use hdcpd_tests::{Daemon, PATIENCE, Site, until};
 use serde_json::json;
 
-use crate::bench::{CardProgram, output, port, sees};
+use crate::bench::{CardProgram, attempts, output, port, sees};
 
 const OTHER_READINGS: &[Switch] = &[
     Switch::SlowInterrupts,
@@ -27,10 +27,6 @@ fn with_driver(switches: &[Switch]) -> impl FnOnce(&mut Card) {
         card.add_video_driver();
         card.tell_driver(DriverTask::Probe);
     }
-}
-
-fn attempts(daemon: &Daemon) -> u64 {
-    daemon.port("p")["counters"]["attempts"].as_u64().unwrap()
 }
 
 /// The task leads to a new session.
