@@ -48,7 +48,7 @@ impl RxPort {
         };
         port.withdraw();
         port.core.write(DDC_SET, WMSG_CLR);
-        port.write(offset::BKSV, &[0; offset::WRITE_MESSAGE as usize]);
+        port.write(offset::BKSV, &[0; 256]);
         port
     }
 

@@ -18,6 +18,14 @@ fn message(bytes: &[u8]) -> MailboxEvent {
 }
 
 #[test]
+fn reserved_registers_read_zero_whatever_the_port_held() {
+    let (bench, _parts) = plugged();
+    for offset in (0x44..0x50).chain(0x61..0x70).chain(0x81..=0xff) {
+        assert_eq!(bench.source_does(&[offset], 1), [0], "{offset:#x}");
+    }
+}
+
+#[test]
 fn an_offer_is_announced_read_and_cleared() {
     let (bench, InputParts { mut mailbox, .. }) = plugged();
     let certificate: Vec<u8> = (0..534).map(|index| index as u8).collect();
