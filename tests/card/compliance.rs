@@ -38,6 +38,8 @@ fn unpassed(filters: &[&str]) -> Vec<String> {
         .args([
             "compliance",
             "--json",
+            // The card leaves it to software to copy Ri' to the port.
+            "--ri-delay=100",
             "--dut=source:out0",
             "--dut=receiver:capture",
         ])

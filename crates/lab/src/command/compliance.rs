@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::thread;
+use std::time::Duration;
 
 use hdcp_hardware::{DdcSpec, Direction, EngineSpec, Wiring};
 use hdcp_lab::compliance::{self, Dut, NOTICE, Report, Role, Settings, Test, Verdict};
@@ -32,6 +33,9 @@ pub(crate) struct Options {
     /// Declare the longest KSV list that the device takes.
     #[arg(long, value_name = "COUNT", default_value_t = 127, requires = "dut", value_parser = clap::value_parser!(u8).range(2..=127))]
     max_ksv: u8,
+    /// Read each new Ri' this late, for an input that copies it in software. Its deadline is then not observed.
+    #[arg(long, value_name = "MS", default_value_t = 0, requires = "dut", value_parser = clap::value_parser!(u64).range(..=200))]
+    ri_delay: u64,
     /// Print the report as JSON.
     #[arg(long)]
     json: bool,
@@ -248,7 +252,9 @@ impl Options {
         let mut settings = Settings::default();
         settings.keys = self.keys.replace(settings.keys)?;
         settings.features_1_1 = self.features_1_1 || self.dut.is_empty();
-        (settings.max_ksv, settings.operator) = (self.max_ksv, self.operator.clone());
+        settings.max_ksv = self.max_ksv;
+        settings.ri_delay = Duration::from_millis(self.ri_delay);
+        settings.operator = self.operator.clone();
         let tests = self.select(&settings)?;
         if self.list {
             tests

@@ -1,6 +1,7 @@
 //! The device under test, and what is declared of it.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use hdcp_protocol::keys::{Keys, facsimile};
 
@@ -28,6 +29,8 @@ pub struct Settings {
     pub features_1_1: bool,
     /// The longest KSV list that the device takes, from 2 to 127.
     pub max_ksv: u8,
+    /// How long after a frame the tester reads its Ri'. The test specification sets no latest time.
+    pub ri_delay: Duration,
     /// A program that does at a real device what a person would.
     pub operator: Option<PathBuf>,
 }
@@ -38,6 +41,7 @@ impl Default for Settings {
             keys: facsimile::keys(false),
             features_1_1: false,
             max_ksv: 127,
+            ri_delay: Duration::ZERO,
             operator: None,
         }
     }

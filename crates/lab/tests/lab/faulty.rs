@@ -107,6 +107,10 @@ pub(crate) fn test(suite: &str, id: &str) -> compliance::Test {
 }
 
 pub(crate) fn run(suite: &str, id: &str, twist: &Twist) -> Report {
+    run_with(&settings(), suite, id, twist)
+}
+
+pub(crate) fn run_with(settings: &Settings, suite: &str, id: &str, twist: &Twist) -> Report {
     let wrap = |device| Faulty {
         device,
         now: Time::ZERO,
@@ -116,7 +120,7 @@ pub(crate) fn run(suite: &str, id: &str, twist: &Twist) -> Report {
         offsets: [None; 2],
         twist: twist.clone(),
     };
-    test(suite, id).run_virtual(&settings(), wrap).unwrap()
+    test(suite, id).run_virtual(settings, wrap).unwrap()
 }
 
 pub(crate) fn twist(

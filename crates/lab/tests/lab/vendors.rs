@@ -1,7 +1,10 @@
 //! Devices that keep to the specification in other ways than ours. None may be failed.
 
+use std::time::Duration;
+
 use hdcp_hardware::cable::Packet;
 use hdcp_lab::PortId::Input;
+use hdcp_lab::Quirk;
 use hdcp_lab::compliance::Verdict;
 use hdcp_protocol::Demand;
 
@@ -20,6 +23,26 @@ fn is_message(packet: &Packet, id: u8) -> bool {
 #[test]
 fn a_poll_that_is_a_tick_late_is_a_warning() {
     assert_verdict("1A-01", &clock(800.0 / 1001.0), Verdict::Warning);
+}
+
+#[test]
+fn a_late_ri_passes_only_if_it_is_declared_and_the_report_says_so() {
+    let lags = twist(|faulty, _, _| {
+        if std::mem::replace(&mut faulty.memory, 1) == 0 {
+            let lag = Quirk::RiLag(Duration::from_millis(12));
+            faulty.device.add_quirk(lag, None);
+        }
+    });
+    let read_after = |milliseconds| {
+        let mut settings = settings();
+        settings.ri_delay = Duration::from_millis(milliseconds);
+        run_with(&settings, "1.4", "2C-01", &lags)
+    };
+    assert_eq!(read_after(0).result, Verdict::Fail);
+    assert_eq!(read_after(5).result, Verdict::Fail);
+    let declared = read_after(14);
+    assert_eq!(declared.result, Verdict::Pass);
+    assert!(declared.not_observed.concat().contains("128 pixel clocks"));
 }
 
 #[test]

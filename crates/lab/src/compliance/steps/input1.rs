@@ -266,6 +266,10 @@ impl Bench<'_> {
                 "hot plug dropped while the video was sound"
             );
             if frame.is_multiple_of(128) {
+                if !self.settings.ri_delay.is_zero() {
+                    self.skip("that Ri' is ready within 128 pixel clocks (S301): it is read later");
+                    self.sleep(self.settings.ri_delay);
+                }
                 self.check_link(
                     offset::RI,
                     2,
