@@ -1,6 +1,7 @@
 //! How far a ring's client has submitted, so that a queued frame keeps the protection of its time.
 
 use std::os::fd::{AsRawFd, OwnedFd};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::{Arc, Weak};
 
 use nix::libc::{self, c_int};
@@ -17,6 +18,10 @@ pub struct Backlog {
     /// Locked while a packet is taken, so that none is counted twice or not at all.
     taken: Arc<Mutex<u64>>,
 }
+
+// A panic cannot leave a count half updated, and the released `FrameServer` has both traits.
+impl UnwindSafe for Backlog {}
+impl RefUnwindSafe for Backlog {}
 
 impl Backlog {
     pub(super) fn new(socket: Weak<OwnedFd>) -> Self {

@@ -8,5 +8,5 @@ pub use packet::{MAX_FRAME_BYTES, Packet, Reader, kind, packet_header};
 pub use sink::{EdidRom, Socket};
 pub use source::{Plug, PlugEvent, Wire};
 // The released names. Unlike a type alias, a re-export also lets a program import the variants.
-#[doc(hidden)]
+#[doc(no_inline)]
 pub use source::{Plug as Source, PlugEvent as SourceEvent};
