@@ -36,6 +36,7 @@ struct Output {
 
 struct Window {
     surface: WlSurface,
+    role: XdgSurface,
     toplevel: XdgToplevel,
     viewport: WpViewport,
     protection: WestonProtectedSurface,
@@ -45,7 +46,8 @@ struct Window {
     was_shown: bool,
     /// `None` until it is shown, and when that output has gone.
     shown_on: Option<WlOutput>,
-    sent_to: Option<WlOutput>,
+    /// The output that it fills, if the shell would not put a plain window there.
+    full_screen_on: Option<WlOutput>,
 }
 
 pub(super) struct Scene {
@@ -136,26 +138,27 @@ impl Scene {
     pub(super) fn arrange(&mut self) {
         for (name, &request) in &self.requests {
             let output = self.outputs.values().find(|output| output.name == *name);
-            if output.is_some() && !self.windows.contains_key(name) {
-                self.windows.insert(name.clone(), self.open_window(name));
+            let handle = output.map(|output| &output.handle);
+            let window = self.windows.get(name);
+            if handle.is_some() && window.is_none_or(|window| window.has_missed(handle)) {
+                // Only a full-screen window can choose its output, but it has a black backdrop.
+                // The first is not moved: Weston 10 would go on counting it where it first was.
+                let full_screen_on = handle.filter(|_| window.is_some());
+                let window = self.open_window(name, full_screen_on);
+                self.windows.insert(name.clone(), window);
             }
             let Some(window) = self.windows.get_mut(name).filter(|it| it.is_configured) else {
                 continue;
             };
-            let handle = output.map(|output| &output.handle);
-            let is_elsewhere = window.shown_on.is_some() && window.shown_on.as_ref() != handle;
-            if let Some(handle) = handle.filter(|_| is_elsewhere) {
-                window.move_to(handle);
-            }
             // The request would otherwise reach another output.
-            let request = request.filter(|_| window.was_shown && !is_elsewhere);
+            let request = request.filter(|_| window.was_shown && !window.is_away_from(handle));
             if window.committed.replace(request) != Some(request) {
                 window.commit(&self.pixel, request);
             }
         }
     }
 
-    fn open_window(&self, output: &str) -> Window {
+    fn open_window(&self, output: &str, full_screen_on: Option<&WlOutput>) -> Window {
         let queue = &self.queue;
         let surface = self.compositor.create_surface(queue, output.to_owned());
         surface.set_input_region(Some(&self.compositor.create_region(queue, ())));
@@ -164,32 +167,37 @@ impl Scene {
             .get_xdg_surface(&surface, queue, output.to_owned());
         let toplevel = role.get_toplevel(queue, output.to_owned());
         toplevel.set_app_id("org.hdcpd.Agent".into());
+        if full_screen_on.is_some() {
+            toplevel.set_fullscreen(full_screen_on);
+        }
         surface.commit();
         Window {
             protection: self.protection.get_protection(&surface, queue, ()),
             viewport: self.viewporter.get_viewport(&surface, queue, ()),
             surface,
+            role,
             toplevel,
             is_configured: false,
             committed: None,
             was_shown: false,
             shown_on: None,
-            sent_to: None,
+            full_screen_on: full_screen_on.cloned(),
         }
     }
 }
 
 impl Window {
-    /// Only a full-screen window can choose its output. It has a black backdrop, so it is the last resort.
-    fn move_to(&mut self, output: &WlOutput) {
-        if self.sent_to.replace(output.clone()).as_ref() != Some(output) {
-            self.toplevel.set_fullscreen(Some(output));
-        }
+    fn is_away_from(&self, output: Option<&WlOutput>) -> bool {
+        self.shown_on.is_some() && self.shown_on.as_ref() != output
     }
 
-    /// A full-screen window that the shell has to scale counts as being on the next output too.
+    /// It is on another output, and going full screen on this one has not been tried.
+    fn has_missed(&self, output: Option<&WlOutput>) -> bool {
+        self.is_away_from(output) && self.full_screen_on.as_ref() != output
+    }
+
     fn resize(&self, width: i32, height: i32) {
-        if self.sent_to.is_some() && width > 0 && height > 0 {
+        if self.full_screen_on.is_some() && width > 0 && height > 0 {
             self.viewport.set_destination(width, height);
         }
     }
@@ -200,6 +208,16 @@ impl Window {
         self.surface.attach(Some(pixel), 0, 0);
         self.surface.damage(0, 0, 1, 1);
         self.surface.commit();
+    }
+}
+
+impl Drop for Window {
+    fn drop(&mut self) {
+        self.protection.destroy();
+        self.viewport.destroy();
+        self.toplevel.destroy();
+        self.role.destroy();
+        self.surface.destroy();
     }
 }
 

@@ -7,7 +7,8 @@ shows_ring() { display_shows "$1" && [ "$(display picture_bytes)" = 8484 ]; }
 
 says '"kernel":"aesni"' hdcpctl bench --json
 tell unplug
-start_with "$I2C" "$ALWAYS"
+# Pinned, since a busy host would otherwise drive the port down to HDCP 1.4.
+start_with "$I2C" "$ALWAYS" 'version = "2.2"'
 eventually fails_with unplugged
 tell plug
 eventually fails_with no-video
