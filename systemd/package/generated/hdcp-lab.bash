@@ -118,7 +118,7 @@ _hdcp__lab() {
                     return 0
                     ;;
                 --sabotage)
-                    COMPREPLY=($(compgen -W "ignore-lease ignore-type ignore-srm accept-flawed same-randomness dead-cable panic busy-loop" -- "${cur}"))
+                    COMPREPLY=($(compgen -W "ignore-lease ignore-type ignore-srm accept-flawed same-randomness dead-cable panic busy-loop idle-engine stopped-engine keep-lease stay-blank card-stays-blank blink restart-for-lease never-ready rewind-counter stuck-at-hdcp1 ignore-edid" -- "${cur}"))
                     return 0
                     ;;
                 *)
@@ -129,7 +129,7 @@ _hdcp__lab() {
             return 0
             ;;
         hdcp__subcmd__lab__subcmd__card)
-            opts="-h --output --input --help"
+            opts="-h --output --input --video-driver --probe-after --mode-every --edid-every --switch --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -143,6 +143,22 @@ _hdcp__lab() {
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
+                --probe-after)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --mode-every)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --edid-every)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --switch)
+                    COMPREPLY=($(compgen -W "slow-interrupts resets-clear-keys resets-clear-counters resets-clear-control filtered-hot-plug counts-during-write short-read-empties no-protocol-flags aksv-read-only keys-read-back no-hdcp2-core no-hdcp1-core run-keeps-counters no-encrypted-flag no-blanking no-video-mask no-rekeying keys-survive-zeros key-table-survives-zeros no-fifos ksv-fifo-survives other-ddc-tokens" -- "${cur}"))
+                    return 0
+                    ;;
                 *)
                     COMPREPLY=()
                     ;;
@@ -151,7 +167,7 @@ _hdcp__lab() {
             return 0
             ;;
         hdcp__subcmd__lab__subcmd__compliance)
-            opts="-v -h --dut --operator --features-1-1 --max-ksv --json --junit --list --verbose --trust-anchor --lc128 --hdcp1-transmitter --help"
+            opts="-v -h --dut --operator --features-1-1 --max-ksv --ri-delay --json --junit --list --verbose --trust-anchor --lc128 --hdcp1-transmitter --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -166,6 +182,10 @@ _hdcp__lab() {
                     return 0
                     ;;
                 --max-ksv)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --ri-delay)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -365,7 +385,7 @@ _hdcp__lab() {
             return 0
             ;;
         hdcp__subcmd__lab__subcmd__source)
-            opts="-v -h --only --dvi --gvif --features-1-1 --verbose --type --clear --play --size --frames --timeout --trust-anchor --lc128 --hdcp1-transmitter --help"
+            opts="-v -h --only --dvi --gvif --features-1-1 --verbose --type --clear --play --size --frames --timeout --rate --fault --srm --trust-anchor --lc128 --hdcp1-transmitter --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -392,6 +412,18 @@ _hdcp__lab() {
                     return 0
                     ;;
                 --timeout)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rate)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --fault)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --srm)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

@@ -16,6 +16,9 @@ _hdcpctl() {
             ",$1")
                 cmd="hdcpctl"
                 ;;
+            hdcpctl,agent)
+                cmd="hdcpctl__subcmd__agent"
+                ;;
             hdcpctl,bench)
                 cmd="hdcpctl__subcmd__bench"
                 ;;
@@ -43,6 +46,12 @@ _hdcpctl() {
             hdcpctl,reauth)
                 cmd="hdcpctl__subcmd__reauth"
                 ;;
+            hdcpctl,reload)
+                cmd="hdcpctl__subcmd__reload"
+                ;;
+            hdcpctl,report)
+                cmd="hdcpctl__subcmd__report"
+                ;;
             hdcpctl,srm)
                 cmd="hdcpctl__subcmd__srm"
                 ;;
@@ -60,6 +69,9 @@ _hdcpctl() {
                 ;;
             hdcpctl,would-meet)
                 cmd="hdcpctl__subcmd__would__subcmd__meet"
+                ;;
+            hdcpctl__subcmd__help,agent)
+                cmd="hdcpctl__subcmd__help__subcmd__agent"
                 ;;
             hdcpctl__subcmd__help,bench)
                 cmd="hdcpctl__subcmd__help__subcmd__bench"
@@ -87,6 +99,12 @@ _hdcpctl() {
                 ;;
             hdcpctl__subcmd__help,reauth)
                 cmd="hdcpctl__subcmd__help__subcmd__reauth"
+                ;;
+            hdcpctl__subcmd__help,reload)
+                cmd="hdcpctl__subcmd__help__subcmd__reload"
+                ;;
+            hdcpctl__subcmd__help,report)
+                cmd="hdcpctl__subcmd__help__subcmd__report"
                 ;;
             hdcpctl__subcmd__help,srm)
                 cmd="hdcpctl__subcmd__help__subcmd__srm"
@@ -170,7 +188,7 @@ _hdcpctl() {
 
     case "${cmd}" in
         hdcpctl)
-            opts="-h -V --socket --bus --json --generate --help --version status watch protect would-meet reauth srm pairing play capture stream doctor trace metrics bench help"
+            opts="-h -V --socket --bus --json --generate --help --version status watch protect would-meet reauth srm pairing play capture stream doctor report reload trace metrics agent bench help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -185,6 +203,28 @@ _hdcpctl() {
                     return 0
                     ;;
                 --generate)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        hdcpctl__subcmd__agent)
+            opts="-h --socket --bus --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --socket)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bus)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -252,7 +292,7 @@ _hdcpctl() {
             return 0
             ;;
         hdcpctl__subcmd__doctor)
-            opts="-h --config --socket --bus --json --help"
+            opts="-h --config --test --socket --bus --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -278,8 +318,22 @@ _hdcpctl() {
             return 0
             ;;
         hdcpctl__subcmd__help)
-            opts="status watch protect would-meet reauth srm pairing play capture stream doctor trace metrics bench help"
+            opts="status watch protect would-meet reauth srm pairing play capture stream doctor report reload trace metrics agent bench help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        hdcpctl__subcmd__help__subcmd__agent)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
@@ -432,6 +486,34 @@ _hdcpctl() {
             return 0
             ;;
         hdcpctl__subcmd__help__subcmd__reauth)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        hdcpctl__subcmd__help__subcmd__reload)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        hdcpctl__subcmd__help__subcmd__report)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -724,13 +806,21 @@ _hdcpctl() {
             return 0
             ;;
         hdcpctl__subcmd__play)
-            opts="-h --size --fps --stream --timeout --socket --bus --json --help"
+            opts="-h --size --stride --type --protect --fps --stream --timeout --socket --bus --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
                 --size)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --stride)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --type)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -762,7 +852,7 @@ _hdcpctl() {
             return 0
             ;;
         hdcpctl__subcmd__protect)
-            opts="-h --type --timeout --socket --bus --json --help"
+            opts="-h --type --timeout --on-loss --socket --bus --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -774,6 +864,10 @@ _hdcpctl() {
                     ;;
                 --timeout)
                     COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --on-loss)
+                    COMPREPLY=($(compgen -W "report stop end" -- "${cur}"))
                     return 0
                     ;;
                 --socket)
@@ -798,6 +892,62 @@ _hdcpctl() {
                 return 0
             fi
             case "${prev}" in
+                --socket)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bus)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        hdcpctl__subcmd__reload)
+            opts="-h --socket --bus --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --socket)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --bus)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        hdcpctl__subcmd__report)
+            opts="-o -h --output --config --socket --bus --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --output)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -o)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --socket)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0

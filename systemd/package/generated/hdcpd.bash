@@ -23,13 +23,17 @@ _hdcpd() {
 
     case "${cmd}" in
         hdcpd)
-            opts="-h -V --config --check --json --demo --once --blank --generate --store --help --version"
+            opts="-h -V --config --check --json --production --card-test --user --demo --once --discover --give-srm --blank --generate --store --help --version"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
                 --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --user)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
