@@ -17,6 +17,7 @@ use crate::runtime::blocking;
 
 const PATIENCE: Duration = Duration::from_secs(20);
 const FRAMES: u32 = 16;
+const SD: (u32, u32) = (720, 480);
 
 /// A closed pipe does not fail the demo.
 macro_rules! say {
@@ -31,26 +32,40 @@ struct Scene {
     size: (u32, u32),
 }
 
+/// A cable carries DDC between its frames, so a frame that takes seconds would cost the link.
+fn hdcp2_size() -> (u32, u32) {
+    const LEAST_FRAMES_A_SECOND: u64 = 4;
+    let turn = Duration::from_millis(5);
+    let speed = || bench::throughput(Kernel::best(), bench::IN_CACHE_BYTES, turn);
+    let needed = LEAST_FRAMES_A_SECOND * bench::FRAME_4K_BYTES as u64;
+    if (0..5).any(|_| speed() >= needed) {
+        (3840, 2160)
+    } else {
+        SD
+    }
+}
+
 fn scenes() -> [Scene; 3] {
+    let size = hdcp2_size();
     let av_receiver = Setup::av_receiver(Topology::new(made_up_ids(2), 1));
     [
         Scene {
             port: "out0",
             title: "a display",
             setup: Setup::display(),
-            size: (3840, 2160),
+            size,
         },
         Scene {
             port: "out1",
             title: "an AV receiver",
             setup: av_receiver,
-            size: (3840, 2160),
+            size,
         },
         Scene {
             port: "out2",
             title: "an HDCP 1.4 display",
             setup: Setup::display().only(Version::V1),
-            size: (720, 480),
+            size: SD,
         },
     ]
 }

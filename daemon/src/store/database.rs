@@ -107,8 +107,8 @@ pub(super) fn visit(state_dir: &Path, changes: &Entries) -> Result<Entries, Trou
             "the database's process ended with {}. {said}",
             output.status
         ))),
-        (Some(_), _) => Err(Trouble::Other(said)),
-        (None, _) => Err(Trouble::Other(format!(
+        (Some(_), _) if !said.is_empty() => Err(Trouble::Other(said)),
+        _ => Err(Trouble::Other(format!(
             "the database's process ended with {}",
             output.status
         ))),
