@@ -1,9 +1,6 @@
 //! The compliance runner against the daemon on cards, each with a video driver beside it.
 
-use std::process::Command;
-
-use hdcpd_tests::{Site, program};
-use serde_json::Value;
+use hdcpd_tests::{Site, unpassed_compliance_tests};
 
 use crate::bench::{CardProgram, port_at};
 
@@ -28,45 +25,8 @@ fn unpassed(filters: &[&str]) -> Vec<String> {
     });
     let tables = ports.map(|(name, role, more)| port_at(name, &card(name), role, more));
     let _daemon = site.daemon("box", &tables.concat());
-    let hdcpctl = program("hdcpctl");
-    let path = format!(
-        "{}:{}",
-        hdcpctl.parent().unwrap().display(),
-        std::env::var("PATH").unwrap()
-    );
-    let output = Command::new(program("hdcp-lab"))
-        .args([
-            "compliance",
-            "--json",
-            // The card leaves it to software to copy Ri' to the port.
-            "--ri-delay=100",
-            "--dut=source:out0",
-            "--dut=receiver:capture",
-        ])
-        .args(["--dut=repeater:in0,a,b", "--operator"])
-        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/compliance/operator"))
-        .args(filters)
-        .current_dir(site.path(""))
-        .envs([
-            ("PATH", path.into()),
-            ("HDCPD_SOCKET", site.path("box.sock")),
-        ])
-        .output()
-        .unwrap();
-    let report: Value = serde_json::from_slice(&output.stdout)
-        .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
-    let tests = report["tests"].as_array().unwrap();
-    assert!(tests.len() >= filters.len());
-    let unpassed = tests
-        .iter()
-        .filter(|test| test["result"] != "pass" && test["result"] != "warning");
-    let describe = |test: &Value| {
-        eprintln!("{test:#}");
-        ["suite", "id", "result"]
-            .map(|key| test[key].as_str().unwrap())
-            .join(" ")
-    };
-    unpassed.map(describe).collect()
+    // The card leaves it to software to copy Ri' to the port.
+    unpassed_compliance_tests(&site, "--ri-delay=100", filters)
 }
 
 #[test]

@@ -1,9 +1,6 @@
 //! The compliance runner against the real daemon, as a source, an input and a repeater.
 
-use std::process::Command;
-
 use hdcpd_tests::*;
-use serde_json::Value;
 
 /// Runs the tests that `filters` name, and gives those that failed or were not applicable.
 fn unpassed(filters: &[&str]) -> Vec<String> {
@@ -16,47 +13,7 @@ fn unpassed(filters: &[&str]) -> Vec<String> {
         port("b", "transmitter", "b", ""),
     ];
     let _daemon = site.daemon("box", &ports.concat());
-    let hdcpctl = program("hdcpctl");
-    let path = format!(
-        "{}:{}",
-        hdcpctl.parent().unwrap().display(),
-        std::env::var("PATH").unwrap()
-    );
-    let output = Command::new(program("hdcp-lab"))
-        .args(["compliance", "--json", "--features-1-1"])
-        .args([
-            "--dut=source:out0",
-            "--dut=receiver:capture",
-            "--dut=repeater:in0,a,b",
-        ])
-        .args([
-            "--operator",
-            concat!(env!("CARGO_MANIFEST_DIR"), "/compliance/operator"),
-        ])
-        .args(filters)
-        .current_dir(site.path(""))
-        .envs([
-            ("PATH", path.into()),
-            ("HDCPD_SOCKET", site.path("box.sock")),
-        ])
-        .output()
-        .unwrap();
-    let report: Value = serde_json::from_slice(&output.stdout)
-        .unwrap_or_else(|_| panic!("{}", String::from_utf8_lossy(&output.stderr)));
-    let tests = report["tests"].as_array().unwrap();
-    assert!(tests.len() >= filters.len());
-    let unpassed = tests
-        .iter()
-        .filter(|test| test["result"] != "pass" && test["result"] != "warning");
-    let name = |test: &Value| {
-        eprintln!("{test:#}");
-        format!(
-            "{} {}",
-            test["suite"].as_str().unwrap(),
-            test["id"].as_str().unwrap()
-        )
-    };
-    unpassed.map(name).collect()
+    unpassed_compliance_tests(&site, "--features-1-1", filters)
 }
 
 /// None of these has a deadline that a busy machine could miss.
@@ -77,5 +34,5 @@ fn the_daemon_passes_a_sample_in_every_role() {
 #[test]
 #[ignore = "takes about six minutes, on a machine that is otherwise idle"]
 fn the_daemon_passes_everything_that_hdcpctl_can_operate() {
-    assert_eq!(unpassed(&[]), ["1.4 4C"]);
+    assert_eq!(unpassed(&[]), ["1.4 4C not-applicable"]);
 }

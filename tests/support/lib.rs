@@ -3,6 +3,7 @@
 mod adapter;
 mod authority;
 mod bus;
+mod compliance;
 mod daemon;
 mod process;
 mod site;
@@ -12,6 +13,7 @@ use std::time::{Duration, Instant};
 pub use adapter::{daemon_on_i2c, i2c_command, start_on_i2c};
 pub use authority::Authority;
 pub use bus::Bus;
+pub use compliance::unpassed_compliance_tests;
 pub use daemon::Daemon;
 pub use process::{Process, Ran, program, run};
 pub use site::{Site, output, port};
