@@ -36,9 +36,10 @@ fn main() {
 
     daemon.enabled("out0");
     for (name, source) in [
+        // Five minutes of film, so that the gate's start counts as little as it does for a player.
         (
             "1080p frames",
-            "videotestsrc pattern=white num-buffers=500 ! video/x-raw,format=NV12,width=1920,height=1080",
+            "videotestsrc pattern=white num-buffers=18000 ! video/x-raw,format=NV12,width=1920,height=1080",
         ),
         (
             "empty buffers",
