@@ -19,6 +19,9 @@ pub(super) const RMSG_CLR: u32 = 1 << 7;
 const MODE_2: u32 = 1 << 8;
 const READ_EMPTY: usize = 1 << 27;
 
+const AKE_INIT: u8 = 2;
+const AKE_SEND_CERT: u8 = 3;
+
 const FIFOS: [u8; 3] = [
     offset::KSV_FIFO,
     offset::WRITE_MESSAGE,
@@ -82,8 +85,13 @@ impl RxPort {
             PortUpdate::Offer { message, ready } if message.len() <= MAX_MESSAGE => {
                 self.withdraw();
                 self.fill(offset::READ_MESSAGE, message);
-                self.set_status(message.len() as u16, *ready);
-                self.offered = Some(message.len());
+                // A source that has begun again would take this certificate's rrx for its new session's.
+                if message.first() == Some(&AKE_SEND_CERT) && self.buffers()?.written > 0 {
+                    self.withdraw();
+                } else {
+                    self.set_status(message.len() as u16, *ready);
+                    self.offered = Some(message.len());
+                }
             }
             PortUpdate::Withdraw { reauth } => {
                 self.reauth = *reauth;
@@ -169,13 +177,14 @@ impl RxPort {
 }
 
 /// A source may write again before the buffer is drained, as with SKE_Send_Eks and Stream_Manage.
-/// `None` if the bytes are not a run of whole messages.
+/// What came before an AKE_Init is left out, as no answer is due. `None` if the bytes are not a run
+/// of whole messages.
 pub(super) fn whole_messages(written: &[u8]) -> Option<Vec<PortEvent>> {
     let mut messages = Vec::new();
     let mut rest = written;
     while !rest.is_empty() {
         let length = match *rest {
-            [2, ..] => 12,
+            [AKE_INIT, ..] => 12,
             [4, ..] => 129,
             [5, ..] => 33,
             [9, ..] => 9,
@@ -185,6 +194,9 @@ pub(super) fn whole_messages(written: &[u8]) -> Option<Vec<PortEvent>> {
             _ => usize::MAX,
         };
         let (message, after) = rest.split_at_checked(length)?;
+        if message[0] == AKE_INIT {
+            messages.clear();
+        }
         messages.push(PortEvent::Message(message.to_vec()));
         rest = after;
     }

@@ -57,6 +57,29 @@ fn an_offer_is_announced_read_and_cleared() {
 }
 
 #[test]
+fn only_the_newest_ake_init_is_answered() {
+    let (bench, InputParts { mut mailbox, .. }) = plugged();
+    let ake_init = |rtx| [&[2][..], &[rtx; 11]].concat();
+    let source_begins = |rtx| {
+        bench.source_does(&[&[0x60][..], &ake_init(rtx)].concat(), 0);
+    };
+    source_begins(1);
+    source_begins(2);
+    assert_eq!(next_events(mailbox.as_mut()), [message(&ake_init(2))]);
+
+    source_begins(3);
+    let certificate = PortUpdate::Offer {
+        message: vec![3; 534],
+        ready: false,
+    };
+    mailbox.apply(&certificate).unwrap();
+    assert_eq!(bench.source_does(&[0x70], 2), [0, 0]);
+    assert_eq!(next_events(mailbox.as_mut()), [message(&ake_init(3))]);
+    mailbox.apply(&certificate).unwrap();
+    assert_eq!(bench.source_does(&[0x70], 2), [0x16, 0x02]);
+}
+
+#[test]
 fn what_the_source_writes_is_bounded_and_told_apart() {
     let (bench, InputParts { mut mailbox, .. }) = plugged();
     let mut events_after = |messages: &[&[u8]]| {
