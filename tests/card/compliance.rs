@@ -42,9 +42,12 @@ fn cards_pass_a_sample_in_every_role() {
 }
 
 #[test]
-#[ignore = "takes about ten minutes, on a machine that is otherwise idle"]
-fn cards_pass_everything_that_hdcpctl_can_operate() {
-    // hdcpctl cannot change a card's video or audio.
-    let unoperated = ["4A", "4B", "4C"].map(|id| format!("1.4 {id} not-applicable"));
-    assert_eq!(unpassed(&[]), unoperated);
+#[ignore = "takes about six minutes, on a machine that is otherwise idle"]
+fn cards_pass_everything_that_a_video_driver_leaves_possible() {
+    // hdcpctl cannot change a card's video or audio, and the 1.x core has no Pj.
+    let left_out = ["4A", "4B", "4C", "4D", "4E"].map(|id| format!("1.4 {id} not-applicable"));
+    // The video driver discards the only sign that an input has lost synchronisation.
+    let unmet =
+        ["2C-01", "2C-04", "3C-01", "3C-06"].map(|id| format!("2.x {id} fail reports-lost-sync"));
+    assert_eq!(unpassed(&[]), [&left_out[..], &unmet].concat());
 }

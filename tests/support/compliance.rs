@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::{Site, program};
 
-/// Runs the tests that `filters` name, and gives the result of each that did not pass.
+/// Runs the tests that `filters` name, and gives the result and broken rules of each that did not pass.
 ///
 /// The site's daemon `box` has a source on the cable `out0`, an input on `capture`, and a repeater
 /// from `in0` to `a` and `b`. `declaration` is the option that says what the wire cannot tell.
@@ -39,9 +39,12 @@ pub fn unpassed_compliance_tests(site: &Site, declaration: &str, filters: &[&str
         .filter(|test| test["result"] != "pass" && test["result"] != "warning");
     let describe = |test: &Value| {
         eprintln!("{test:#}");
-        ["suite", "id", "result"]
-            .map(|key| test[key].as_str().unwrap())
-            .join(" ")
+        let failures = test["failures"].as_array().into_iter().flatten();
+        let words = [&test["suite"], &test["id"], &test["result"]]
+            .into_iter()
+            .chain(failures.map(|failure| &failure["rule"]));
+        let words: Vec<_> = words.map(|word| word.as_str().unwrap()).collect();
+        words.join(" ")
     };
     unpassed.map(describe).collect()
 }

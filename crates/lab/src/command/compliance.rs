@@ -33,7 +33,7 @@ pub(crate) struct Options {
     /// Declare the longest KSV list that the device takes.
     #[arg(long, value_name = "COUNT", default_value_t = 127, requires = "dut", value_parser = clap::value_parser!(u8).range(2..=127))]
     max_ksv: u8,
-    /// Read each new Ri' this late, for an input that copies it in software. Its deadline is then not observed.
+    /// Read each new Ri' this late, and READY again after Aksv, for an input that software serves. Those deadlines are then not observed.
     #[arg(long, value_name = "MS", default_value_t = 0, requires = "dut", value_parser = clap::value_parser!(u64).range(..=200))]
     ri_delay: u64,
     /// Print the report as JSON.

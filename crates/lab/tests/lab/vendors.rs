@@ -46,6 +46,42 @@ fn a_late_ri_passes_only_if_it_is_declared_and_the_report_says_so() {
 }
 
 #[test]
+fn a_late_fall_of_ready_passes_only_if_it_is_declared() {
+    // READY stays for two reads after each Aksv.
+    let stale = reads(Input, Some(0x40), |faulty, bcaps| {
+        bcaps[0] |= if faulty.memory > 0 { 0x20 } else { 0 };
+        faulty.memory = faulty.memory.saturating_sub(1);
+    });
+    let lags = twist(move |faulty, port, packet| match packet {
+        Packet::Transfer { write, .. } if port == Input && write.starts_with(&[0x10]) => {
+            faulty.memory = 2
+        }
+        _ => stale(faulty, port, packet),
+    });
+    assert_eq!(run("1.4", "3C-I-04", &lags).result, Verdict::Fail);
+    let mut settings = settings();
+    settings.ri_delay = Duration::from_millis(10);
+    let declared = run_with(&settings, "1.4", "3C-I-04", &lags);
+    assert_eq!(declared.result, Verdict::Pass, "{:#?}", declared.details());
+    assert!(declared.not_observed.concat().contains("READY"));
+}
+
+#[test]
+fn a_source_whose_reads_end_at_the_refused_address_keeps_trying() {
+    let stops_at_the_address = twist(|faulty, _, packet| match packet {
+        Packet::Done(None) => faulty.memory = 1,
+        Packet::Transfer {
+            address: 0x3a,
+            write,
+            read,
+        } if faulty.memory == 1 => (*write, *read) = (Vec::new(), 0),
+        _ => {}
+    });
+    let report = run("1.4", "1A-07a", &stops_at_the_address);
+    assert_eq!(report.result, Verdict::Pass, "{:#?}", report.details());
+}
+
+#[test]
 fn a_source_may_repeat_its_type_while_content_flows() {
     let repeats = twist(|faulty, port, packet| {
         // The second acknowledgement is followed by a RepeaterAuth_Stream_Manage, in place of a poll.

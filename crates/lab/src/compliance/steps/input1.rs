@@ -6,7 +6,7 @@ use std::time::Duration;
 use hdcp_protocol::keys::facsimile;
 use hdcp_protocol::port::offset;
 use hdcp_protocol::v1::{self, Bstatus};
-use hdcp_protocol::{An, ReceiverId, Session1};
+use hdcp_protocol::{An, ReceiverId, Session1, Time};
 
 use super::tree::{self, Limit};
 use crate::compliance::bench::{Bench, Outcome, PATIENCE, Stop, fail, require};
@@ -141,10 +141,10 @@ impl Bench<'_> {
         }
         self.write(offset::AN, &u64::from_be_bytes(an.0).to_le_bytes())?;
         let aksv_at = self.write(offset::AKSV, &keys.ksv().to_le_bytes())?;
-        let [bcaps] = if repeater {
-            self.read(offset::BCAPS)?
+        let bcaps = if repeater {
+            self.bcaps_after_aksv(aksv_at)?
         } else {
-            [before]
+            before
         };
         // A read that the tester itself made late proves nothing.
         let prompt = self.now() - aksv_at < ms(50);
@@ -185,6 +185,19 @@ impl Bench<'_> {
             foreign,
         };
         Ok(())
+    }
+
+    /// An input that is declared late with Ri' is as late to clear its last session's READY.
+    fn bcaps_after_aksv(&mut self, aksv_at: Time) -> Outcome<u8> {
+        let patience = self.settings.ri_delay.min(ms(25));
+        loop {
+            let [bcaps] = self.read(offset::BCAPS)?;
+            if bcaps & v1::BCAPS_READY == 0 || self.now() - aksv_at >= patience {
+                return Ok(bcaps);
+            }
+            self.skip("that READY is 0 at once after Aksv (S102S): it is read again");
+            self.sleep(ms(1));
+        }
     }
 
     /// Reads Ri' or Pj', and gives it with the tester's own at that very frame.

@@ -122,7 +122,9 @@ impl Sink {
         if address != port::ADDRESS {
             return self.edid.transfer(address, write, read);
         }
-        record.see(Seen::Access { read: read > 0 });
+        // A read whose address is refused gets no further than that.
+        let may_be_read = read > 0 || write.is_empty();
+        record.see(Seen::Access { read: may_be_read });
         let encrypted = self
             .arrival
             .is_some_and(|arrival| arrival != Arrival::Clear);
