@@ -438,6 +438,7 @@ impl Transmitter {
         }
         if self.phase.authenticated(&self.cx).is_some() {
             self.fault = None;
+            self.pulses.note_tree(&self.cx.sink.topology);
         }
         self.update_output();
     }
@@ -452,6 +453,9 @@ impl Transmitter {
         };
         if matches!(self.phase, Phase::Probe(_)) {
             self.cx.sink.note_silence();
+        }
+        if matches!(fault.code, Code::MaxDevices | Code::MaxDepth) {
+            self.pulses.forget();
         }
         let dropped = matches!(fault.code, Code::ReauthRequested | Code::RiMismatch);
         if self.cx.demand == Demand::Ready

@@ -4,7 +4,7 @@
 use std::time::Duration;
 
 use crate::time::ms;
-use crate::{Code, Fault, Time};
+use crate::{Code, Fault, Time, Topology};
 
 /// A fall is put down to us if it comes this soon after a transfer, and this soon after our start.
 const AFTER_TRANSFER: Duration = ms(500);
@@ -22,6 +22,8 @@ pub(super) struct Pulses {
     provoked_at: Time,
     fell_at: Time,
     transfer_at: Option<Time>,
+    /// What was last verified behind the sink.
+    tree: Option<Topology>,
     /// The bus is left alone until then.
     pub(super) start_at: Time,
 }
@@ -31,7 +33,14 @@ impl Pulses {
         self.transfer_at = Some(now);
     }
 
-    /// The sink has borne a whole authentication.
+    /// A repeater pulses to announce another tree, and test equipment to present one.
+    pub(super) fn note_tree(&mut self, tree: &Topology) {
+        if self.tree.as_ref() != Some(tree) && self.tree.replace(tree.clone()).is_some() {
+            self.provoked = 0;
+        }
+    }
+
+    /// The sink has borne an authentication to its end.
     pub(super) fn forget(&mut self) {
         self.provoked = 0;
         self.transfer_at = None;

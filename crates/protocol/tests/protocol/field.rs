@@ -212,6 +212,25 @@ fn a_tv_that_pulses_at_an_early_start_gets_ever_later_ones_with_video_running() 
 }
 
 #[test]
+fn pulses_between_different_trees_are_not_taken_for_a_loop() {
+    let sound = |turn: u8| Topology::new(vec![id(TV)], 1 + turn % 2);
+    let too_deep = |_| Topology::new(vec![id(TV)], 5);
+    for tree in [&sound as &dyn Fn(u8) -> Topology, &too_deep] {
+        let mut pair = Pair::new(relay(), sink(true)).connect(0);
+        pair.behind(tree(1));
+        pair.run(ms(60));
+        for turn in 0..8 {
+            pair.tell(Event::HotPlug(false));
+            pair.behind(tree(turn));
+            let before = pair.run(ms(100)).times_of(2).len();
+            pair.tell(Event::HotPlug(true));
+            let begun = pair.run(ms(60)).times_of(2).len();
+            assert!(begun > before, "turn {turn}");
+        }
+    }
+}
+
+#[test]
 fn bouncing_contacts_and_pulses_after_the_picture_cost_no_time() {
     let mut pair = Pair::display().connect(0);
     for _ in 0..10 {
