@@ -34,6 +34,8 @@ pub struct DriverReport {
     pub busy: bool,
     /// How many of an output's EDID reads came whole.
     pub edids_read: u32,
+    /// How many bytes an output's present transfer has read.
+    pub bytes_read: usize,
     /// What the daemon did that it must not, each kind once.
     pub violations: Vec<String>,
 }

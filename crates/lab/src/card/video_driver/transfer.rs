@@ -63,6 +63,10 @@ impl Transfer {
         self
     }
 
+    pub(super) fn bytes_read(&self) -> usize {
+        self.read.len()
+    }
+
     fn send(&mut self, bytes: &[u8]) {
         let command = [0x103, 0, bytes.len() as u32].into_iter();
         let entries = command.chain(bytes.iter().map(|&byte| byte.into()));

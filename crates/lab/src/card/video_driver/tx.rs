@@ -66,6 +66,10 @@ impl TxDriver {
     pub(in crate::card) fn report(&self) -> DriverReport {
         DriverReport {
             busy: !self.jobs.is_empty() || self.edid_after.is_some() || self.handler.is_running(),
+            bytes_read: match self.jobs.front() {
+                Some(Job::Transfer(transfer, _)) => transfer.bytes_read(),
+                _ => 0,
+            },
             ..self.report.clone()
         }
     }

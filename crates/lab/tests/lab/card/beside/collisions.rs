@@ -38,6 +38,14 @@ fn let_driver_step(bench: &Bench, steps: u32) {
     }
 }
 
+/// Hurries only a read that is well under way. Whole commands of the driver between two of our
+/// accesses can leave no trace, and are left to the protocol's own checks.
+fn hurry_long_read(card: &mut Card) {
+    if card.driver_report().unwrap().bytes_read > 16 {
+        card.tick();
+    }
+}
+
 /// Gives how often the transfer failed. It never succeeds wrongly, nor wedges the driver.
 fn sweep(write: &[u8], length: usize) -> usize {
     let (bench, writes) = display();
@@ -47,7 +55,7 @@ fn sweep(write: &[u8], length: usize) -> usize {
         writes.lock().clear();
         bench.tell_driver(DriverTask::EdidAfter(accesses));
         let mut read = vec![0; length];
-        match bench.in_real_time(Card::tick, || ddc.transfer(0x3a, write, &mut read)) {
+        match bench.in_real_time(hurry_long_read, || ddc.transfer(0x3a, write, &mut read)) {
             Ok(()) => {
                 assert_eq!(read, answer(write[0], length), "at access {accesses}");
                 assert_eq!(writes.lock().last().unwrap(), write, "at access {accesses}");
