@@ -37,7 +37,7 @@ complete -c hdcp-lab -n "__fish_hdcp_lab_needs_command" -f -a "help" -d 'Print t
 complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l dut -d 'Test a device in real time: source:CABLE, receiver:CABLE, receiver:/dev/i2c-N or repeater:IN,OUT[,OUT2]. Several devices are tested at once' -r
 complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l operator -d 'A program that acts at the device: it is given the action\'s name and the round' -r -F
 complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l max-ksv -d 'Declare the longest KSV list that the device takes' -r
-complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l ri-delay -d 'Read each new Ri\' this late, for an input that copies it in software. Its deadline is then not observed' -r
+complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l ri-delay -d 'Read each new Ri\' this late, and READY again after Aksv, for an input that software serves. Those deadlines are then not observed' -r
 complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l junit -d 'Also write the report as JUnit XML' -r -F
 complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l trust-anchor -d 'The RSA key that certificates must verify under, as PEM or DER, or `production` for DCP\'s' -r -F
 complete -c hdcp-lab -n "__fish_hdcp_lab_using_subcommand compliance" -l lc128 -d 'The HDCP 2 global constant' -r -F
