@@ -216,8 +216,9 @@ fn pulses_between_different_trees_are_not_taken_for_a_loop() {
     let sound = |turn: u8| Topology::new(vec![id(TV)], 1 + turn % 2);
     let too_deep = |_| Topology::new(vec![id(TV)], 5);
     for tree in [&sound as &dyn Fn(u8) -> Topology, &too_deep] {
-        let mut pair = Pair::new(relay(), sink(true)).connect(0);
+        let mut pair = Pair::new(relay(), sink(true));
         pair.behind(tree(1));
+        let mut pair = pair.connect(0);
         pair.run(ms(60));
         for turn in 0..8 {
             pair.tell(Event::HotPlug(false));
