@@ -96,7 +96,9 @@ impl World {
             outputs: video.map(output),
             neglect,
         };
-        world.settle().unwrap();
+        if let Err(rule) = world.settle() {
+            panic!("{rule}, after []");
+        }
         world
     }
 
