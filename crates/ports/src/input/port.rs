@@ -7,7 +7,7 @@ use hdcp_protocol::{Fault, Link, Protection, Random, Time};
 
 use super::card::CardKeys;
 use super::interface::{InputAction, InputEvent};
-use super::repeater::Repeater;
+use super::repeater::{Progress, Repeater};
 use crate::card::{CipherCommand, CipherReply};
 use crate::machines::{Receiver, SoftwareInput};
 use crate::report::{LastFailure, Report, StreamReport};
@@ -190,9 +190,15 @@ impl Input {
 
     fn settle(&mut self) {
         self.revise_report();
-        let authenticated = self.report.status.version.is_some();
+        let status = &self.report.status;
+        let progress = status.receiver.map(|_| match status.version {
+            Some(_) => Progress::Authenticated,
+            None => Progress::Authenticating {
+                attempt: self.receiver().attempts(),
+            },
+        });
         let decrypting = self.card_decrypts || self.report.status.protection == Protection::Enabled;
-        if (self.repeater).gives_up_key(self.now, authenticated, decrypting) {
+        if (self.repeater).gives_up_key(self.now, progress, decrypting) {
             self.tell(receiver::Event::EndSession);
             self.revise_report();
         }

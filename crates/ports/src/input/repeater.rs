@@ -11,6 +11,18 @@ use crate::demand::{BranchReport, Feed};
 /// keeps coming back, since each time costs the other outputs a moment of black.
 const FIRST_PATIENCE: Duration = Duration::from_secs(3);
 const LONGEST_PATIENCE: Duration = Duration::from_secs(48);
+/// A source that is still there ends an authentication within this time, or begins another.
+const LONGEST_AUTHENTICATION: Duration = Duration::from_secs(6);
+
+/// How far the source has come with a session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Progress {
+    /// A tree that is over the limits never gets further.
+    Authenticating {
+        attempt: u64,
+    },
+    Authenticated,
+}
 
 /// What the receiver must be told of an output's report.
 pub(crate) struct BranchNews {
@@ -25,6 +37,7 @@ pub(crate) struct Repeater {
     feeds: Vec<Option<Feed>>,
     /// Since when an unused key has kept an output black.
     black_since: Option<Time>,
+    progress: Option<Progress>,
     patience: Duration,
 }
 
@@ -34,6 +47,7 @@ impl Repeater {
             reports: vec![BranchReport::default(); outputs],
             feeds: vec![None; outputs],
             black_since: None,
+            progress: None,
             patience: FIRST_PATIENCE,
         }
     }
@@ -87,15 +101,18 @@ impl Repeater {
     pub(crate) fn gives_up_key(
         &mut self,
         now: Time,
-        authenticated: bool,
+        progress: Option<Progress>,
         decrypting: bool,
     ) -> bool {
         if decrypting {
             self.patience = FIRST_PATIENCE;
         }
+        if std::mem::replace(&mut self.progress, progress) != progress {
+            self.black_since = None;
+        }
         let black = self.reports.iter().any(|report| report.black_for_source);
         self.black_since =
-            (black && authenticated && !decrypting).then(|| self.black_since.unwrap_or(now));
+            (black && progress.is_some() && !decrypting).then(|| self.black_since.unwrap_or(now));
         let gives_up = self.poll_timeout().is_some_and(|at| at <= now);
         if gives_up {
             self.black_since = None;
@@ -110,6 +127,10 @@ impl Repeater {
     }
 
     pub(crate) fn poll_timeout(&self) -> Option<Time> {
-        self.black_since.map(|since| since + self.patience)
+        let patience = match self.progress? {
+            Progress::Authenticating { .. } => self.patience + LONGEST_AUTHENTICATION,
+            Progress::Authenticated => self.patience,
+        };
+        self.black_since.map(|since| since + patience)
     }
 }
