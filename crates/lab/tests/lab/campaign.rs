@@ -42,6 +42,18 @@ fn random_trees_keep_every_property_and_end_in_every_way() {
 }
 
 #[test]
+fn a_card_gives_up_the_key_of_a_source_that_left_a_tree_over_the_limit() {
+    let outcome = sound(&Campaign::default(), 163_955);
+    assert_eq!(ending(&outcome), Ending::Undesired);
+}
+
+#[test]
+fn a_second_type_that_is_refused_before_the_first_picture_does_not_loop() {
+    let outcome = sound(&Campaign::default(), 562_766);
+    assert_eq!(ending(&outcome), Ending::Protected);
+}
+
+#[test]
 fn trees_at_each_limit_are_protected_and_one_more_device_is_refused() {
     for (behind, wanted) in [
         (31, Ending::Protected),

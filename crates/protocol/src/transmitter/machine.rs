@@ -447,9 +447,12 @@ impl Transmitter {
         if !self.connected {
             return;
         }
+        // The type can change before the first wait is over, and the session was as sound then.
+        let refused_a_change = matches!(fault.code, Code::StreamMismatch | Code::StreamTimeout)
+            && matches!(&self.phase, Phase::V2(auth) if auth.had_a_type_confirmed());
         let attempt = Attempt {
             version: self.phase.version(),
-            established: self.phase.is_established(),
+            established: self.phase.is_established() || refused_a_change,
         };
         if matches!(self.phase, Phase::Probe(_)) {
             self.cx.sink.note_silence();

@@ -347,6 +347,10 @@ impl Agreed {
         self.proceed(cx, channel)
     }
 
+    pub(super) fn had_a_type_confirmed(&self) -> bool {
+        self.types.was_confirmed
+    }
+
     fn doubt_types(&mut self, cx: &mut Context) {
         if !self.types.in_doubt && cx.sink.doubtful_sessions < DOUBTFUL_SESSIONS {
             self.types.in_doubt = true;

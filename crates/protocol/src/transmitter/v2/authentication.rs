@@ -155,6 +155,10 @@ impl Authentication {
         self.agreed().is_some_and(|agreed| agreed.established)
     }
 
+    pub(crate) fn had_a_type_confirmed(&self) -> bool {
+        self.agreed().is_some_and(Agreed::had_a_type_confirmed)
+    }
+
     pub(crate) fn lets_flow(&self, cx: &Context, stream: Stream) -> bool {
         self.agreed()
             .is_some_and(|agreed| agreed.lets_flow(cx, stream))

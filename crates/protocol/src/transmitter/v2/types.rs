@@ -10,6 +10,8 @@ pub(super) struct Types {
     in_force: Vec<Stream>,
     /// Every stream that was ever given Type 1.
     raised: Vec<u16>,
+    /// An M' has been right in this session.
+    pub(super) was_confirmed: bool,
     /// An M' was wrong, so the repeater may have read another type than we wrote.
     pub(super) in_doubt: bool,
 }
@@ -28,6 +30,7 @@ impl Types {
 
     pub(super) fn confirm(&mut self, streams: Vec<Stream>) {
         self.confirmed = streams;
+        self.was_confirmed = true;
     }
 
     /// No stream that an unconfirmed message names may be sent.
