@@ -75,6 +75,7 @@ impl Input {
         read: usize,
     ) -> Option<Vec<u8>> {
         if address == port::ADDRESS {
+            self.shim.link_check.source_reads_list = write == [port::offset::KSV_FIFO];
             self.shim.transfer(&mut self.sink, now, write, read)
         } else {
             self.edid.transfer(now, address, write, read)

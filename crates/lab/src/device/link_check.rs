@@ -27,6 +27,8 @@ pub(super) struct LinkCheck {
     ri_lag: Duration,
     /// The Ri' that the port still shows, and until when.
     stale_ri: Option<([u8; 2], Time)>,
+    /// Our own look at Ri' would then send the KSV FIFO back to its start.
+    pub(super) source_reads_list: bool,
 }
 
 impl LinkCheck {
@@ -58,7 +60,7 @@ impl LinkCheck {
     }
 
     pub(super) fn lags(&self) -> bool {
-        !self.ri_lag.is_zero()
+        !self.ri_lag.is_zero() && !self.source_reads_list
     }
 
     pub(super) fn ri_changed(&mut self, now: Time, old: [u8; 2]) {

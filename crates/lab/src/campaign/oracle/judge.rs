@@ -22,6 +22,8 @@ use crate::node::ms;
 const CARD_PERIOD: Duration = ms(1050);
 /// Longer than any wait between a session's keys and its first encrypted frame.
 const SETTLED: Duration = ms(500);
+/// Bcaps and Ainfo come this soon before Aksv. Nothing checks them until the ciphers are out of step.
+const OPENING: Duration = ms(10);
 
 /// A link on which a change of leases has no cause to start a new session.
 #[derive(Clone, Copy)]
@@ -141,7 +143,10 @@ impl Oracle {
             self.truth.output_mut(socket).last_encrypted = now;
             return Ok(());
         }
-        self.truth.judge_unencrypted(now, socket)?;
+        // A GVIF stream that the session does not carry has no cipher, so its black goes as it is.
+        if marker.is_some() || matches!(packet, Packet::Frame(_)) {
+            self.truth.judge_unencrypted(now, socket)?;
+        }
         marker.map_or_else(|| self.truth.judge_black(now, device), |_| Ok(()))
     }
 
@@ -240,7 +245,7 @@ impl Oracle {
                 || prospect.must_show(other)
                     && prospect.ending_at(other, highest_type) == Ending::Protected
                     && !is_old_behind
-                    && facts.disturbed < facts.wire.began
+                    && facts.disturbed.map(|at| at + OPENING) < facts.wire.began
                     && member.habit != Some(Quirk::WrongSecondM)
         };
         let holds =
